@@ -1,0 +1,5 @@
+"""`python -m edgesched`."""
+
+from edgesched.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Cython bindings to csrc/. Private: names here may change between releases."""

@@ -1,0 +1,1 @@
+"""Commands that join `edgesched` through the `edgesched.commands` entry point."""
