@@ -1,0 +1,67 @@
+"""The LOG argument and its flags, declared once for every command that reads a log."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from edgesched.cli.output import note
+
+if TYPE_CHECKING:
+    from edgesched.logs import Log
+
+_ARGUMENT = typer.Argument(metavar="LOG", help="A logger's export: text, gzip or xlsx; - for standard input.")
+
+
+def _flag(name: str, metavar: str, text: str, *aliases: str, repeats: bool = False) -> inspect.Parameter:
+    option = typer.Option("--" + name.replace("_", "-"), *aliases, metavar=metavar, help=text)
+    annotation = Annotated[list[str] | None, option] if repeats else Annotated[str | None, option]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+# Each is named after the argument of read_log that it sets.
+_FLAGS = (
+    _flag("column", "NAME|NUMBER", "The column, entity or field to read. Numbers count from 1.", "-c"),
+    _flag("time_column", "NAME|NUMBER", "The column of times, or 'none' for one reading a slot."),
+    _flag("period", "TIME", "The length of a slot, such as 30, 500ms or 5min. [default: the log's usual step]"),
+    _flag("missing", "VALUE", "A value that stands for no reading, such as -9999. May be repeated.", repeats=True),
+)
+
+
+@dataclass(frozen=True)
+class LogSource:
+    """A log as the command line names it."""
+
+    path: str
+    options: Mapping[str, Any]
+
+    def read(self) -> "Log":
+        """The log; its warnings go to standard error."""
+        from edgesched.logs import read_log
+
+        log = read_log(self.path, **self.options)
+        for warning in log.warnings:
+            note(f"warning: {warning}")
+        return log
+
+
+def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn the parameter annotated `LogSource` (or `LogSource | None`) into the LOG argument and the log flags."""
+    own = list(inspect.signature(command, eval_str=True).parameters.values())
+    (place,) = (i for i, parameter in enumerate(own) if parameter.annotation in (LogSource, LogSource | None))
+    name = own[place].name
+    own[place] = own[place].replace(annotation=Annotated[str | None, _ARGUMENT])
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own[: place + 1], *_FLAGS, *own[place + 1 :])]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        given = {flag.name: value for flag in _FLAGS if (value := arguments.pop(flag.name, None)) is not None}
+        path = arguments.pop(name, None)
+        command(**arguments, **{name: None if path is None else LogSource(path, given)})
+
+    wrapper.__dict__["__signature__"] = inspect.Signature(parameters)
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
