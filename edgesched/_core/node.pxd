@@ -1,0 +1,51 @@
+from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t, uint32_t
+
+
+cdef extern from "es_node.h" nogil:
+    enum:
+        ES_SAMPLE_BYTES
+        ES_MAX_LIFETIME
+        ES_MODE_SLEEP
+    const int32_t ES_NO_READING
+    const int32_t ES_READING_LIMIT
+
+    ctypedef struct es_sample:
+        int32_t reading
+        int16_t lead
+        int16_t slope
+        uint16_t lease
+        uint8_t shape
+
+    ctypedef struct es_timers:
+        uint16_t receiver_left
+        uint16_t sender_left
+
+    ctypedef struct es_table:
+        const uint16_t *send_below
+        uint16_t length
+        bint in_flash
+
+    ctypedef struct es_settings:
+        uint16_t mode
+        uint16_t tolerance
+        uint16_t max_silence
+
+    ctypedef struct es_plan:
+        es_settings settings
+        es_table table
+
+    ctypedef struct es_node:
+        es_sample offered
+        es_timers timers
+        uint16_t arrival
+
+    int32_t es_estimate(const es_sample *sample, uint16_t age)
+    void es_sample_pack(const es_sample *sample, uint8_t *bytes)
+    void es_sample_unpack(es_sample *sample, const uint8_t *bytes)
+    void es_node_init(es_node *node, const es_plan *plan)
+    bint es_watch_step(es_node *node, const es_plan *plan, int32_t reading)
+    bint es_sleep_step(es_node *node, const es_plan *plan, int32_t reading, uint16_t lifetime)
+    uint16_t es_sleep_slots(const es_node *node, const es_plan *plan)
+    void es_node_acked(es_node *node, const es_plan *plan)
+    void es_node_forget(es_node *node)
+    void es_node_skip(es_node *node, const es_plan *plan, uint32_t slots)

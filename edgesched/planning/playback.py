@@ -1,0 +1,91 @@
+"""Playing a log through the node's own C, over a link, against a receiver."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from edgesched._core import node as core
+from edgesched.errors import EdgeschedError
+from edgesched.planning.link import Fates, Link
+from edgesched.planning.plan import LifetimeSource, Plan
+
+Values = NDArray[np.float64]
+Counts = NDArray[np.int32]
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """What happened, with one entry a slot in every array."""
+
+    values: Values
+    tolerance: float
+    sampled: Flags
+    sent: Flags
+    delivered: Flags
+    estimate: Values
+    """The receiver's at the end of the slot, expired or not; NaN before the first delivery."""
+    valid: Flags
+    """The receiver holds an unexpired lease."""
+
+    @property
+    def within(self) -> Flags:
+        """The estimate is within tolerance of the reading. False in a gap."""
+        with np.errstate(invalid="ignore"):
+            return np.abs(self.values - self.estimate) <= self.tolerance * (1 + 1e-9)
+
+    @property
+    def within_tolerance(self) -> float:
+        """The share of the slots with a reading in which the estimate is within tolerance."""
+        return int(self.within.sum()) / max(int((~np.isnan(self.values)).sum()), 1)
+
+    @property
+    def valid_but_wrong(self) -> float:
+        """Of the slots with a reading and a value marked valid, the share that are out of tolerance."""
+        trusted = self.valid & ~np.isnan(self.values)
+        return int((trusted & ~self.within).sum()) / max(int(trusted.sum()), 1)
+
+
+def as_values(values: ArrayLike) -> Values:
+    """Readings as a flat array of floats, with NaN for a slot without one."""
+    try:
+        array = np.ascontiguousarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.ndim != 1 or not array.size:
+        raise EdgeschedError("the readings must be a list of numbers, one a slot, with NaN for a gap")
+    return array
+
+
+def play(
+    node: core.Node, counts: Counts, lands: Fates, acks: Fates, source: Callable[[int, int], int] | None = None
+) -> tuple[NDArray[np.uint8], Counts, NDArray[np.uint16]]:
+    """For each slot: the event bits, the receiver's estimate, and the lifetime that the node gave its reading."""
+    slots = len(counts)
+    results = np.empty(slots, np.uint8), np.empty(slots, np.int32), np.empty(slots, np.uint16)
+    node.run(counts, lands, acks, source, *results)
+    return results
+
+
+def replay(
+    plan: Plan, values: ArrayLike, link: Link | None = None, *, seed: int = 0, lifetimes: LifetimeSource | None = None
+) -> Replay:
+    """Run `plan` on one reading a slot. No link means no losses; `lifetimes` replaces a sleep plan's own source."""
+    readings = as_values(values)
+    link = link or Link.steady()
+    source = lifetimes or plan.lifetime_source()
+    events, estimates, _ = play(
+        plan.node(),
+        plan.scale.array_to_counts(readings),
+        link.fates(len(readings), seed),
+        link.ack_fates(len(readings), seed),
+        (lambda slot, elapsed: source.lifetime(float(readings[slot]), elapsed)) if source else None,
+    )
+    sampled, sent, delivered, valid = (
+        (events & int(bit)).astype(bool) for bit in (core.SAMPLED, core.SENT, core.DELIVERED, core.VALID)
+    )
+    return Replay(readings, plan.tolerance, sampled, sent, delivered, plan.scale.array_to_values(estimates), valid)
