@@ -1,0 +1,97 @@
+#include "es_session.h"
+
+static es_news start_over(es_session *session) {
+    session->unanswered = 0;
+    session->introduced = false;
+    session->hello_owed = true;
+    return ES_NEWS_FORGET;
+}
+
+void es_session_restart(es_session *session, uint16_t boot_id) {
+    session->header.boot = boot_id;
+    start_over(session);
+}
+
+void es_session_init(es_session *session, uint32_t node_id, uint16_t boot_id, uint32_t period_ms) {
+    session->header.node = node_id;
+    session->header.sequence = 0;
+    session->period_ms = period_ms;
+    session->slot = UINT32_MAX;
+    session->hello_gap = 0;
+    session->receiver = 0;
+    session->sent_slot = UINT32_MAX - UINT16_MAX; /* long enough ago for any hello_gap */
+    es_session_restart(session, boot_id);
+}
+
+uint8_t es_session_slot(es_session *session, const es_plan *plan, const es_sample *sample, uint8_t *frame) {
+    uint32_t silence = ++session->slot - session->sent_slot;
+    uint8_t type = ES_HELLO;
+    if (sample)
+        type = session->introduced && !session->hello_owed ? ES_SAMPLE : ES_HELLO | ES_SAMPLE;
+    else if (silence < session->hello_gap || (!session->hello_owed && silence <= plan->settings.max_silence))
+        return 0;
+
+    session->header.sequence++;
+    session->sent_slot = session->slot;
+    session->unanswered = type;
+    session->hello_owed = false;
+
+    es_report report;
+    report.header = session->header;
+    report.type = type;
+    report.slot = session->slot;
+    report.plan_id = plan->id;
+    report.hello.period_ms = session->period_ms;
+    report.hello.origin = plan->origin;
+    report.hello.exponent = plan->exponent;
+    report.hello.mode = (uint8_t)plan->settings.mode;
+    report.hello.tolerance = plan->settings.tolerance;
+    report.hello.max_silence = plan->settings.max_silence;
+    if (sample)
+        es_sample_pack(sample, report.sample);
+    return es_report_write(frame, &report);
+}
+
+static es_news take_ask(es_session *session, uint8_t flags, uint16_t receiver) {
+    if (flags & ES_ASK_HELLO)
+        session->hello_owed = true;
+    if (receiver == session->receiver && !(flags & ES_ASK_FORGET))
+        return ES_NEWS_NONE;
+    session->receiver = receiver;
+    return start_over(session);
+}
+
+static es_news take_ack(es_session *session, const uint8_t *body, uint16_t receiver) {
+    uint16_t age = es_get16(body + ES_ACK_AGE);
+    /* A late report from an earlier boot was taken, and may have displaced ours. */
+    if (es_get16(body + ES_AT_BOOT) != session->header.boot)
+        return age == ES_AGE_REFUSED ? ES_NEWS_NONE : start_over(session);
+
+    uint8_t type = session->unanswered;
+    if (!type || es_get32(body + ES_ACK_SLOT) != session->sent_slot)
+        return ES_NEWS_NONE;
+    /* If the receiver takes the report for older than it can be, it is going by the clock of another boot. */
+    if (age == ES_AGE_REFUSED || age > session->slot - session->sent_slot) {
+        session->header.boot = es_get16(body + ES_ACK_FREE_BOOT);
+        return start_over(session);
+    }
+
+    bool same_receiver = receiver == session->receiver;
+    session->receiver = receiver;
+    session->unanswered = 0;
+    session->introduced = true;
+    if (type & ES_SAMPLE)
+        return ES_NEWS_ACKED;
+    return same_receiver ? ES_NEWS_NONE : ES_NEWS_FORGET;
+}
+
+es_news es_session_receive(es_session *session, const uint8_t *body, uint8_t length) {
+    bool is_ask = es_wire_is(body, length, ES_ASK, ES_ASK_BYTES);
+    if (!is_ask && !es_wire_is(body, length, ES_ACK, ES_ACK_BYTES))
+        return ES_NEWS_NONE;
+    uint32_t node = es_get32(body + ES_AT_NODE);
+    if (node != session->header.node && !(is_ask && node == ES_BROADCAST))
+        return ES_NEWS_NONE;
+    uint16_t receiver = es_get16(body + ES_AT_RECEIVER);
+    return is_ask ? take_ask(session, body[ES_ASK_FLAGS], receiver) : take_ack(session, body, receiver);
+}
