@@ -27,7 +27,7 @@ cdef class Model:
     cdef double *law         # P(T = s)
     cdef double *shorter     # P(T < s)
     cdef double *held        # the long-run law of the sender's timer, which no action affects
-    cdef double *table       # thresholds, as doubles so that the sweep vectorises
+    cdef double *table       # thresholds
     cdef double *improved
     cdef double *worth
     cdef double *swept       # the diagonal that the last sweep produced
@@ -124,7 +124,7 @@ cdef class Model:
     cdef void sweep(self, const double *worth, double reward, double cost) noexcept nogil:
         """One pass up the rows under `table`."""
         cdef int r, s, size = self.size
-        cdef double p = self.p, level, sends
+        cdef double p = self.p, highest = -1
         cdef double *row = self.row
         cdef double *ahead = self.ahead
         cdef double *when_empty = self.when_empty
@@ -133,19 +133,22 @@ cdef class Model:
         for s in range(1, size + 1):
             row[s] = 0
             when_empty[s] = p * worth[s] - cost if table[s] >= 0 else 0
+            highest = fmax(highest, table[s])
         for r in range(1, size + 1):
-            level = r
-            # Sending what the receiver already holds only costs.
-            ahead[r - 1] = row[r - 1] - when_empty[r - 1] - (cost if table[r - 1] >= level else 0)
-            for s in range(r, size + 1):
-                sends = 1.0 if table[s] >= level else 0.0
-                ahead[s] = row[s] - when_empty[s] + sends * (p * (worth[s] - row[s]) - cost)
+            for s in range(r - 1, size + 1):
+                ahead[s] = row[s] - when_empty[s]
+            if r <= highest:
+                if table[r - 1] >= r:
+                    ahead[r - 1] -= cost  # sending what the receiver already holds only costs
+                for s in range(r, size + 1):
+                    if table[s] >= r:
+                        ahead[s] += p * (worth[s] - row[s]) - cost
             self.expect(r, reward)
 
     cdef double improve(self, double cost) noexcept nogil:
         """A greedy pass into `improved`. Returns the Bellman residual: how far the optimum can lie above `gain`."""
         cdef int r, s, size = self.size
-        cdef double p = self.p, level, advantage, empty_gap = 0, diagonal_gap = 0
+        cdef double p = self.p, advantage, empty_gap = 0, diagonal_gap = 0
         cdef double *row = self.row
         cdef double *ahead = self.ahead
         cdef double *improved = self.improved
@@ -156,12 +159,13 @@ cdef class Model:
             row[s], improved[s] = 0, -1
             empty_gap = fmax(empty_gap, fmax(p * worth[s] - cost, 0) - when_empty[s])
         for r in range(1, size + 1):
-            level = r
             ahead[r - 1] = row[r - 1] - when_empty[r - 1]
             for s in range(r, size + 1):
+                ahead[s] = row[s] - when_empty[s]
                 advantage = p * (worth[s] - row[s]) - cost
-                improved[s] = level if advantage > 0 else improved[s]
-                ahead[s] = row[s] - when_empty[s] + (advantage if advantage > 0 else 0)
+                if advantage > 0:
+                    ahead[s] += advantage
+                    improved[s] = r
             self.expect(r, 1)
             diagonal_gap = fmax(diagonal_gap, fabs(row[r] - worth[r]))
         return empty_gap + p * diagonal_gap
@@ -211,6 +215,7 @@ cdef class Model:
         cdef double *h
         cdef double *direction = self.basis
         target[0] = length
+        goal = fmax(goal, 1e-12 * length)  # one cycle cannot see further
         while used < KRYLOV and fabs(target[used]) > goal:
             for s in range(1, size + 1):
                 direction[s] /= length

@@ -30,9 +30,13 @@ def solve(problem: Problem) -> Policy:
     cost = problem.cost / problem.reward
     model = Model(problem.lifetimes, problem.p_success)
     table, ceiling = model.optimise(cost + TIE * problem.p_success)
-    # The optimal table rises with the sender's timer; only rounding at a tie can make it dip.
-    policy = _evaluate(model, problem, tuple(accumulate(table, max)))
-    _certify((ceiling + TIE - policy.gain / problem.reward) / (1 + cost))
+    # Despite the paper's Theorem 2 the best table can dip at lifetimes that seldom or never occur.
+    for candidate in (accumulate(table, max), table):
+        policy = _evaluate(model, problem, tuple(candidate))
+        error = (ceiling + TIE - policy.gain / problem.reward) / (1 + cost)
+        if error <= CERTIFIED:
+            break
+    _certify(error)
     return policy
 
 
