@@ -1,0 +1,3 @@
+"""The paper's experiments, run by `edgesched study`. Nothing here is public API."""
+
+__all__: list[str] = []
