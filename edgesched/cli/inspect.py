@@ -1,7 +1,7 @@
 """`edgesched inspect`: show how a log is understood."""
 
 from edgesched.cli.log_options import LogSource, with_log_options
-from edgesched.cli.output import Json, say
+from edgesched.cli.output import Json, print_json, say
 
 
 @with_log_options
@@ -10,4 +10,13 @@ def command(log: LogSource, json: Json = False) -> None:
 
     Example: edgesched inspect greenhouse.csv --column temperature
     """
-    say(log.read().summary())
+    data = log.read()
+    if json:
+        print_json(data.to_dict())
+        return
+    say(data.summary())
+    for topic, text in data.understood.items():
+        say(f"  {topic:8} {text}")
+    say(f"  {'mean':8} {data.mean:g}")
+    for skip in data.skipped:
+        say(f"  {'skipped':8} {skip.rows:,} from line {skip.first_line:,}: {skip.reason}")

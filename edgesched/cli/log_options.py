@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from edgesched.cli.output import note
+from edgesched.errors import EdgeschedError
 
 if TYPE_CHECKING:
     from edgesched.logs import Log
@@ -28,6 +29,14 @@ _FLAGS = (
     _flag("time_column", "NAME|NUMBER", "The column of times, or 'none' for one reading a slot."),
     _flag("period", "TIME", "The length of a slot, such as 30, 500ms or 5min. [default: the log's usual step]"),
     _flag("missing", "VALUE", "A value that stands for no reading, such as -9999. May be repeated.", repeats=True),
+    _flag("where", "COLUMN=VALUE", "Read only these rows, in a log of several sensors. May be repeated.", repeats=True),
+    _flag("logged", "periodic|on-change", "Whether a slot without a row is a gap, or holds the last value."),
+    _flag("date_order", "dmy|mdy|ymd", "How to read a date such as 01/02/03."),
+    _flag("time_unit", "ns|us|ms|s|min|h|d", "What a time column of plain numbers counts."),
+    _flag("decimal", "point|comma", "How to read a number such as 1,234."),
+    _flag("separator", "CHARACTER", "What separates the cells; also tab, space or none."),
+    _flag("encoding", "NAME", "The text's encoding, such as cp1251 or shift-jis."),
+    _flag("sheet", "NAME|NUMBER", "The sheet of an xlsx workbook."),
 )
 
 
@@ -48,6 +57,16 @@ class LogSource:
         return log
 
 
+def _conditions(texts: list[str]) -> dict[str, str]:
+    conditions: dict[str, str] = {}
+    for text in texts:
+        column, _, value = (part.strip() for part in text.partition("="))
+        if not column or not value or column in conditions:
+            raise EdgeschedError(f"--where cannot be '{text}'; give each column once, as in --where node=7")
+        conditions[column] = value
+    return conditions
+
+
 def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
     """Turn the parameter annotated `LogSource` (or `LogSource | None`) into the LOG argument and the log flags."""
     own = list(inspect.signature(command, eval_str=True).parameters.values())
@@ -59,6 +78,8 @@ def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
         given = {flag.name: value for flag in _FLAGS if (value := arguments.pop(flag.name, None)) is not None}
+        if "where" in given:
+            given["where"] = _conditions(given["where"])
         path = arguments.pop(name, None)
         command(**arguments, **{name: None if path is None else LogSource(path, given)})
 

@@ -1,0 +1,97 @@
+"""What terminals capture: a time before each line, and readings printed as name:value pairs or as JSON lines."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+import numpy as np
+
+from edgesched.errors import EdgeschedError
+from edgesched.logs.cells import ABSENT, UNIT, Kind, kind_of
+from edgesched.logs.delimited import Stamped
+from edgesched.logs.log import Account
+from edgesched.logs.table import Chunk, Row, Table, describe_columns
+
+MAX_NAMES = 200
+
+_TIME = r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T_,]{1,2})?\d\d?:\d\d?:\d\d?(?:[.,:]\d+)?(?: ?[AP]M)?(?:Z|[-+]\d\d:?\d\d)?"
+# The Arduino IDE writes "12:00:01.123 -> ", PlatformIO "12:00:01.123 > ", and minicom and Tera Term brackets.
+TERMINAL_STAMP = re.compile(rf"(\[)?({_TIME})(?(1)\](?![,;\t])| ?-?>) ?")
+ANY_STAMP = re.compile(rf"(\[)?({_TIME}|1\d{{9}}(?:\d{{3}}|\.\d+)?\b)\]?(?: ?-?>)?")
+
+_VALUE = rf"{_TIME}|[-+]?(?:\d+(?:[.,]\d+(?![.\d]|,\d))?|\.\d+)(?:[eE][-+]?\d+)?(?![\d:]|\.\d|x[\dA-Fa-f])|(?i:nan|inf|ovf)\b"
+_PAIR = re.compile(
+    rf"(?<![^\W\d])([^\W\d][\w .()\[\]/%°*-]{{0,40}}?) ?[:=][ \t]*(?:({_VALUE})(?: ?({UNIT})(?![\w/]| ?[:=]))?"
+    r"|([^\s,;:=|]+)(?![^\s,;|]))"
+)
+_JSON_PAIR = re.compile(r"""["']([^"']{1,60})["'] ?: ?(?:([-+.\w]+)()|["']([^"']*)["'])""")
+
+
+def without_stamps(lines: list[str], pattern: re.Pattern[str] | None) -> Stamped:
+    if pattern is None:
+        return lines, None
+    found = list(map(pattern.match, lines))
+    rest = [line[match.end() :] if match else line for line, match in zip(lines, found, strict=True)]
+    return rest, [match[2] if match else "" for match in found]
+
+
+def most_match(pattern: re.Pattern[str], lines: Sequence[str]) -> bool:
+    return 2 * sum(1 for line in lines if pattern.match(line)) > len(lines)
+
+
+def pair_coverage(lines: Sequence[str]) -> float:
+    """The share of lines that hold a name and a number."""
+    found = sum(any(kind_of(value) is Kind.NUMBER for value in _pairs(line).values()) for line in lines)
+    return found / max(len(lines), 1)
+
+
+def _pairs(line: str) -> dict[str, str]:
+    """A unit becomes part of the name, because sketches print one quantity in two units."""
+    pairs: dict[str, str] = {}
+    for name, number, unit, word in _JSON_PAIR.findall(line) or _PAIR.findall(line):
+        name = f"{name} ({unit})" if unit else name
+        if name in pairs:
+            name = f"{name} {len(pairs) + 1}"
+        pairs[name] = number or word
+    return pairs
+
+
+def read_pairs(head: Stamped, rest: Iterator[Stamped], account: Account) -> Table:
+    """A column for each name that recurs in the first lines."""
+    found = list(map(_pairs, head[0]))
+    counts = Counter(chain.from_iterable(found))
+    if len(counts) > MAX_NAMES or re.match(r"\s*(\[\s*\{|\{.*\[\s*\{.*\}\s*,\s*\{.*\]\s*\}\s*$)", head[0][0][:5000]):
+        names = [name for name, count in counts.most_common(MAX_NAMES) if count > 2]
+        if not names:
+            raise EdgeschedError("it is one JSON document; export it as CSV, or as one JSON object a line")
+    else:
+        names = [name for name, count in counts.items() if count > 1 or max(counts.values()) < 3]
+    account.note("layout", "name:value pairs")
+    chunks = _chunks(chain([head], rest), names, account)
+    first = next(chunks)
+    return Table(describe_columns(names + ["time"] * (head[1] is not None), first[1]), chain([first], chunks), ",")
+
+
+def _chunks(blocks: Iterator[Stamped], names: list[str], account: Account) -> Iterator[Chunk]:
+    """A row for each line that has a time. Other lines join until a name recurs, so that they share their time."""
+    places = {name: place for place, name in enumerate(names)}
+    line = 0
+    numbers: list[int] = []
+    rows: list[Row] = []
+    for lines, stamps in blocks:
+        for i, text in enumerate(lines):
+            line += 1
+            cells = [(places[name], value) for name, value in _pairs(text).items() if name in places]
+            if not cells:
+                account.skip("text between the rows", line, bool(text.strip()))
+                continue
+            if stamps or not rows or "{" in text or any(rows[-1][place] != ABSENT for place, _ in cells):
+                numbers.append(line)
+                rows.append([ABSENT] * len(names) + ([stamps[i]] if stamps else []))
+            for place, value in cells:
+                rows[-1][place] = value
+        whole = len(rows) - (len(rows) > 1000)  # the last row of a full block may go on in the next
+        yield np.array(numbers[:whole], np.int64), rows[:whole]
+        numbers, rows = numbers[whole:], rows[whole:]
+    yield np.array(numbers, np.int64), rows

@@ -1,0 +1,183 @@
+"""Where the data starts among titles, comments and units, and which heading belongs to which column."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from edgesched.errors import EdgeschedError
+from edgesched.logs.cells import UNIT, Kind, kind_of, means_no_reading, usual_kind
+from edgesched.logs.log import Account
+from edgesched.logs.names import names_time, same_names
+from edgesched.logs.splitting import counts_rows
+from edgesched.logs.table import SAMPLE_ROWS, Row
+
+_TYPED = (Kind.NUMBER, Kind.TIME)
+_UNIT_CELL = re.compile(
+    rf"[(\[].*[)\]]|{UNIT}|-|(?i:units?|ts|rn|utc|avg|smp|min|max|tot|std|deg ?\w|[ymd]{{2,4}}\W.*)"
+)
+_RUN = 3  # this many rows of data in succession end the search for a header
+
+
+@dataclass(frozen=True)
+class Header:
+    headings: list[str]  # one for each column
+    written: Row  # the header row as the file has it; empty if there is none
+    start: int  # the first row of data
+    width: int  # of most rows
+    has_times: bool
+    split_decimal: bool = False  # the last two cells of a row are one number, cut at its decimal comma
+
+
+def is_comment(row: Row) -> bool:
+    return bool(row) and row[0].lstrip().startswith(("#", "//", "```")) and not means_no_reading(row[0])
+
+
+def is_blank(row: Row) -> bool:
+    return not "".join(row).strip()
+
+
+def find_header(
+    rows: Sequence[Row], separator: str, wanted: str | None, decimal: str | None, account: Account
+) -> Header:
+    """`rows` are the first of the file; `wanted` is the column that the user asked for."""
+    filled = [row for row in rows if not is_blank(row) and not is_comment(row)]
+    body = [row for row in filled if any(kind_of(cell) in _TYPED for cell in row)]
+    if not body:
+        raise EdgeschedError("found no rows with numbers; check that it is the right file, or give --separator")
+    body = body[len(body) // 2 :] if len(body) > 20 else body
+    widths = Counter(map(len, body))
+    width = max(widths, key=lambda width: (widths[width], width))
+    body = [row for row in body if len(row) == width][-SAMPLE_ROWS:]
+    kinds = [usual_kind(cells) for cells in zip(*body, strict=True)]
+
+    is_data = [_is_data(row, kinds) for row in rows]
+    if rows[0][1:] == [str(i) for i in range(width - 1)] and rows[0][:1] == [""] and width > 1:
+        is_data[0] = False  # pandas numbers the columns that have no name
+    end = _first_run(rows, is_data)
+    scores = {i: _header_score(rows[i], kinds, wanted) for i in range(end) if not is_data[i]}
+    at = max((i for i, score in scores.items() if score), key=lambda i: (scores[i], i), default=-1)
+    start = next((i for i in range(at + 1, end) if is_data[i] or (at >= 0 and _may_be_data(rows[i], kinds))), end)
+
+    above = [i for i in range(at if at >= 0 else start) if not is_blank(rows[i])]
+    below = [i for i in range(at + 1, start) if at >= 0 and not is_blank(rows[i])]
+    for reason, skipped in (("title or comment", above), ("units or notes under the header", below)):
+        account.skip(reason, skipped[0] + 1 if skipped else 0, len(skipped))
+    account.note("layout", f"header on line {at + 1}" if at >= 0 else "no header")
+    if at < 0:
+        return Header([""] * width, [], start, width, Kind.TIME in kinds)
+    headings, split_decimal = _align(_headings(rows[at]), kinds, body, separator, decimal, account)
+    headings += [""] * (max(width, len(rows[at])) - len(headings))
+    return Header(headings, rows[at], start, width, Kind.TIME in kinds, split_decimal)
+
+
+def _is_data(row: Row, kinds: list[Kind]) -> bool:
+    if is_comment(row) or is_blank(row):
+        return False
+    pairs = [(kind, kind_of(cell)) for kind, cell in zip(kinds, row, strict=False) if kind in _TYPED]
+    if Kind.TIME in kinds:
+        if (Kind.TIME, Kind.TIME) not in pairs:
+            return False
+    elif len(row) < len(kinds):
+        return False
+    agree = sum(kind is found for kind, found in pairs)
+    differ = sum(found not in (kind, Kind.EMPTY) for kind, found in pairs)
+    return agree > differ or (not differ and not _is_units(row) and len(pairs) == len(kinds))
+
+
+def _may_be_data(row: Row, kinds: list[Kind]) -> bool:
+    """Under the header, a row with a fault in it is still a row."""
+    if len(kinds) == 1:
+        return not is_comment(row) and not _is_units(row)
+    return any(kind in _TYPED and kind_of(cell) is kind for kind, cell in zip(kinds, row, strict=False))
+
+
+def _is_units(row: Row) -> bool:
+    cells = [cell.strip() for cell in row if cell.strip()]
+    return 2 * sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in cells) > len(cells)
+
+
+def _first_run(rows: Sequence[Row], is_data: list[bool]) -> int:
+    filled = [i for i, row in enumerate(rows) if not is_blank(row)]
+    for length in range(_RUN, 0, -1):
+        for place in range(len(filled) - length + 1):
+            if all(is_data[i] for i in filled[place : place + length]):
+                return filled[place]
+    raise EdgeschedError("found no table of readings; check that it is the right file, or give --separator")
+
+
+def _headings(row: Row) -> list[str]:
+    headings = [" ".join(cell.split()) for cell in row]
+    if headings and re.match(r"(#+|//) ?\w", headings[0]):
+        headings[0] = headings[0].lstrip("#/ ")
+    while headings and not headings[-1]:
+        headings.pop()
+    return headings
+
+
+def _header_score(row: Row, kinds: list[Kind], wanted: str | None) -> tuple[float, ...]:
+    """Higher for a likelier header; empty for a row that cannot be one."""
+    headings = _headings(row)
+    names = [heading for heading in headings if heading]
+    used = sum(kind is not Kind.EMPTY for kind in kinds)
+    named = wanted is not None and bool(same_names(wanted, names)) and not wanted.isdecimal()
+    if not names or row[0].startswith("```") or row[0].lower().startswith("sep="):
+        return ()
+    if len(names) < min(used / 2, used - 1) or (len(row) == 1 and len(kinds) > 1 and not named and used != 1):
+        return ()
+    if any(kind is Kind.TIME is kind_of(cell) for kind, cell in zip(kinds, row, strict=False)):
+        return ()
+    numbers = sum(kind_of(name) in _TYPED for name in names) / len(names)
+    if numbers == 1 and row[0]:
+        return ()
+    timed = any(map(names_time, names)) and any(kind in _TYPED for kind in kinds)
+    fits = min(len(set(names)), used) / max(used, 1)
+    return (
+        numbers < 0.5 or named,
+        fits > 0.5,
+        named,
+        not _is_units(row),
+        not is_comment(row) or row[0] == "#",
+        timed,
+        fits,
+    )
+
+
+def _align(
+    headings: list[str], kinds: list[Kind], body: list[Row], separator: str, decimal: str | None, account: Account
+) -> tuple[list[str], bool]:
+    """Headings for rows that have more cells than the header has."""
+    if headings[0] == "#" and len(headings) == len(kinds) + 1:  # a comment mark, set apart by a blank
+        headings = headings[1:]
+    used = max((i + 1 for i, kind in enumerate(kinds) if kind is not Kind.EMPTY), default=0)
+    timed = next((i for i, heading in enumerate(headings) if names_time(heading)), None)
+    if separator == " " and timed is not None and len(headings) > len(kinds) and kinds[timed:][:1] == [Kind.TIME]:
+        headings = [*headings[:timed], " ".join(headings[timed : timed + 2]), *headings[timed + 2 :]]
+    if separator == " " and len(headings) > len(kinds):
+        account.warn("the header has more words than the rows have cells, so it was not used; choose columns by number")
+        return [], False
+    if len(headings) >= used:
+        return headings, False
+
+    first = [row[0] for row in body]
+    if timed is not None and kinds[timed : timed + 2] == [Kind.TIME, Kind.TIME]:
+        if not any(map(names_time, headings[timed + 1 : timed + 2])):  # one heading over a date and a time
+            return [*headings[: timed + 1], "", *headings[timed + 1 :]], False
+    elif timed is not None and Kind.TIME in kinds[timed : timed + 2]:
+        if kinds[timed] is not Kind.TIME:
+            account.note("layout", "row names without a heading")
+            return ["", *headings], False
+    elif len(headings) + 1 == used and (kinds[0] in (Kind.TIME, Kind.TEXT) or counts_rows(first)):
+        account.note("layout", "row names without a heading")
+        return ["", *headings], False
+
+    if separator == "," and decimal != "." and all(row[used - 1].isdecimal() for row in body):
+        if decimal == "," and len(headings) + 1 == used == len(kinds):
+            return headings, True
+        if all(row[used - 2].lstrip("-").isdecimal() for row in body):
+            raise EdgeschedError(
+                "rows have more cells than the header, as if numbers were cut at a decimal comma; "
+                "give --decimal comma if the last column is, or --decimal point if none is"
+            )
+    account.warn(f"rows have {used} cells under {len(headings)} headings; took the headings to start at column 1")
+    return headings, False

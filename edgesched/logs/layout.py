@@ -1,0 +1,65 @@
+"""Tell from its first lines what kind of text a log is."""
+
+from itertools import chain
+
+from edgesched.errors import EdgeschedError
+from edgesched.logs import captures
+from edgesched.logs.cells import Kind, kind_of
+from edgesched.logs.delimited import read_delimited
+from edgesched.logs.log import Account
+from edgesched.logs.source import Blocks
+from edgesched.logs.splitting import coverage, find_separator, split, telling_lines
+from edgesched.logs.table import Table
+
+_HEAD_LINES, _HEAD_BLOCKS = 1000, 8
+
+
+def open_table(
+    blocks: Blocks, separator: str | None, wanted: str | None, decimal: str | None, account: Account
+) -> Table:
+    head: list[str] = []
+    for count, block in enumerate(blocks, 1):
+        head += block
+        if len(head) >= _HEAD_LINES or count == _HEAD_BLOCKS:
+            break
+    if not any(map(str.strip, head)):
+        raise EdgeschedError("it is empty; export it again")
+    if _is_quoted_whole(telling_lines(head[:_HEAD_LINES])):
+        blocks = ([row[0] if row else "" for row in split(block, "\t")] for block in chain([head], blocks))
+        head = next(blocks)
+
+    sample = telling_lines(head[:_HEAD_LINES])
+    stamp = captures.TERMINAL_STAMP if captures.most_match(captures.TERMINAL_STAMP, sample) else None
+    lines, _ = captures.without_stamps(head[:_HEAD_LINES], stamp)
+    found = find_separator(lines, decimal) if separator is None else separator
+    pairs = separator is None and _is_pairs(telling_lines(lines), found)
+    if pairs and captures.most_match(captures.ANY_STAMP, sample):
+        stamp = captures.ANY_STAMP
+    if stamp:
+        account.note("layout", "a time before each line")
+    stamped = (captures.without_stamps(block, stamp) for block in chain([head], blocks))
+    if pairs:
+        return captures.read_pairs(next(stamped), stamped, account)
+    return read_delimited(next(stamped), stamped, found, wanted, decimal, account)
+
+
+def _is_quoted_whole(lines: list[str]) -> bool:
+    """A spreadsheet that opened a CSV file as one column saves each line in quotes."""
+    wrapped = [line for line in lines if line[0] == '"' == line[-1] and '"' not in line[1:-1].replace('""', "")]
+    if len(wrapped) <= len(lines) / 2:
+        return False
+    inner = [line[1:-1].replace('""', '"') for line in wrapped]
+    return coverage(inner, "") < 0.5 < max(coverage(inner, ","), coverage(inner, ";"))
+
+
+def _is_pairs(lines: list[str], separator: str) -> bool:
+    """Pairs, unless they are only remarks in a table that has numbers of its own."""
+    if captures.pair_coverage(lines) < 0.3:
+        return False
+    if separator in ("", " "):
+        return coverage(lines, "") < 0.5
+    rows = split(lines, separator)
+    # A label that ends in a colon may be set off from its number by a tab or a comma.
+    labelled = sum(any(cell.rstrip().endswith((":", "=")) or "{" in cell[:1] for cell in row) for row in rows)
+    with_numbers = sum(any(kind_of(cell) is Kind.NUMBER for cell in row[1:]) for row in rows)
+    return 2 * labelled > len(rows) or 2 * with_numbers < len(rows) or coverage(lines, separator) < 0.2

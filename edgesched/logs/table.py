@@ -1,0 +1,75 @@
+"""A log as columns of cells, whatever its text looked like."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from edgesched.errors import EdgeschedError
+from edgesched.logs.cells import ABSENT, Kind, usual_kind
+from edgesched.logs.log import Integers, listed, quoted
+from edgesched.logs.names import best_matches, same_names
+
+Row = list[str]
+Chunk = tuple[Integers, list[Row]]  # the line of the file that each row is on, and the rows
+SAMPLE_ROWS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    index: int
+    heading: str  # empty if there is none
+    kind: Kind
+    sample: list[str]  # its first cells
+
+    @property
+    def name(self) -> str:
+        return self.heading or f"column {self.index + 1}"
+
+    def __str__(self) -> str:
+        """How a message offers this column as a choice."""
+        example = next((cell for cell in self.sample if cell), "")
+        return f"{self.index + 1} {quoted(self.heading) if self.heading else f'(such as {quoted(example)})'}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Every row of every chunk has a cell for each column."""
+
+    columns: list[Column]
+    chunks: Iterator[Chunk]
+    separator: str = ""
+
+    def find(self, wanted: str, flag: str, among: Sequence[Column] | None = None) -> Column | None:
+        """The column with this name or number, else the one `among` those given whose name starts so."""
+        found = [self.columns[i] for i in same_names(wanted, [column.heading for column in self.columns])]
+        if not found and wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(self.columns):
+            return self.columns[int(wanted) - 1]
+        if not found:
+            among = self.columns if among is None else among
+            found = [among[i] for i in best_matches(wanted, [column.heading for column in among])]
+            found = [column for column in found if column.kind is not Kind.TEXT] or found
+        if len(found) > 1:
+            raise EdgeschedError(
+                f"{quoted(wanted)} fits several columns; give {flag} the name or number of one: "
+                f"{listed(map(str, found))}"
+            )
+        return found[0] if found else None
+
+    def require(self, wanted: str, flag: str) -> Column:
+        column = self.find(wanted, flag)
+        if column is None:
+            raise EdgeschedError(f"no column {quoted(wanted)}; give {flag} one of {listed(map(str, self.columns))}")
+        return column
+
+
+def describe_columns(headings: Sequence[str], rows: Sequence[Row]) -> list[Column]:
+    """The columns, judged by the first of `rows` and by others from further on."""
+    spread = [*rows[:SAMPLE_ROWS], *rows[SAMPLE_ROWS :: len(rows) // SAMPLE_ROWS + 1]]
+    return [
+        Column(
+            index,
+            heading,
+            usual_kind(row[index] for row in spread),
+            [row[index].replace(ABSENT, "").strip() for row in rows[:SAMPLE_ROWS]],
+        )
+        for index, heading in enumerate(headings)
+    ]
