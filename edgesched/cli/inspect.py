@@ -19,4 +19,4 @@ def command(log: LogSource, json: Json = False) -> None:
         say(f"  {topic:8} {text}")
     say(f"  {'mean':8} {data.mean:g}")
     for skip in data.skipped:
-        say(f"  {'skipped':8} {skip.rows:,} from line {skip.first_line:,}: {skip.reason}")
+        say(f"  {'skipped':8} {skip}")

@@ -11,6 +11,7 @@ from edgesched.logs.stamps import shape_of, spelling
 
 # Cells that the reader itself writes. No file can hold them, because NUL is removed from its text.
 ABSENT = "\0absent"  # the line is about other signals
+BLANK = "\0blank"  # a blank line in a file of one column
 DAMAGED = "\0damaged"  # the row has too few or too many cells to trust this one
 
 UNIT = (

@@ -8,7 +8,7 @@ from itertools import chain
 
 import numpy as np
 
-from edgesched.logs.cells import ABSENT, DAMAGED, Kind, kind_of
+from edgesched.logs.cells import ABSENT, BLANK, DAMAGED, Kind, kind_of
 from edgesched.logs.header import Header, find_header, is_blank, is_comment
 from edgesched.logs.log import Account, quoted
 from edgesched.logs.splitting import SEPARATORS, split
@@ -91,7 +91,7 @@ class _Rows:
     def _mend(self, row: Row, line: int, usual: set[int]) -> Row | None:
         header, size = self.header, len(self.header.headings)
         if is_blank(row):
-            return [""] if self.keeps_blanks else None
+            return (row or [BLANK]) if self.keeps_blanks else None
         if self._is_header(row):
             self.account.skip("another header", line)
             return None

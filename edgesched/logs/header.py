@@ -65,10 +65,20 @@ def find_header(
         account.skip(reason, skipped[0] + 1 if skipped else 0, len(skipped))
     account.note("layout", f"header on line {at + 1}" if at >= 0 else "no header")
     if at < 0:
-        return Header([""] * width, [], start, width, Kind.TIME in kinds)
+        return Header(_labels_in_rows(kinds, body), [], start, width, Kind.TIME in kinds)
     headings, split_decimal = _align(_headings(rows[at]), kinds, body, separator, decimal, account)
     headings += [""] * (max(width, len(rows[at])) - len(headings))
     return Header(headings, rows[at], start, width, Kind.TIME in kinds, split_decimal)
+
+
+def _labels_in_rows(kinds: list[Kind], body: list[Row]) -> list[str]:
+    """Without a header, a word that stands before a number in every row names it, as in "temp 21 hum 40"."""
+    headings = [""] * len(kinds)
+    for i in range(1, len(kinds)):
+        labels = {row[i - 1].strip() for row in body}
+        if kinds[i - 1 : i + 1] == [Kind.TEXT, Kind.NUMBER] and len(labels) == 1:
+            headings[i] = labels.pop()
+    return headings
 
 
 def _is_data(row: Row, kinds: list[Kind]) -> bool:

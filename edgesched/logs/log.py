@@ -21,6 +21,9 @@ class Skipped:
     rows: int
     first_line: int
 
+    def __str__(self) -> str:
+        return f"{counted(self.rows, 'row')}, first on line {self.first_line:,}: {self.reason}"
+
 
 @dataclass(frozen=True, eq=False)
 class Log:

@@ -8,33 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgesched.errors import EdgeschedError
-from edgesched.logs.cells import DAMAGED, UNIT, means_no_reading, parse_number
+from edgesched.logs.cells import BLANK, DAMAGED, UNIT, means_no_reading, parse_number
 from edgesched.logs.log import Account, Floats, counted, listed, quoted
 
 # Why a cell gave no reading. Zero is a bare number, and higher codes are numbers with a unit.
-EMPTY, NO_READING, SENTINEL, NOT_A_NUMBER, TORN = range(-1, -6, -1)
+EMPTY, NO_READING, SENTINEL, NOT_A_NUMBER, TORN, BLANK_LINE = range(-1, -7, -1)
 REASONS = {
     EMPTY: "empty cell",
     NO_READING: "marked as no reading",
     SENTINEL: "named by --missing",
     NOT_A_NUMBER: "not a number",
     TORN: "too few or too many cells",
+    BLANK_LINE: "blank line",
 }
+_MARKERS = {"": EMPTY, DAMAGED: TORN, BLANK: BLANK_LINE}
 _LARGEST = 1e100  # sums and squares of readings must stay finite
 _MAX_UNITS = 100
-_PREFIXES = {
-    "": 1,
-    "n": 1e-9,
-    "μ": 1e-6,
-    "u": 1e-6,
-    "m": 1e-3,
-    "c": 1e-2,
-    "h": 100,
-    "k": 1e3,
-    "K": 1e3,
-    "M": 1e6,
-    "G": 1e9,
-}
+_PREFIXES = {"": 1.0} | dict(zip("nμumchkKMG", (1e-9, 1e-6, 1e-6, 1e-3, 1e-2, 1e2, 1e3, 1e3, 1e6, 1e9), strict=True))
 _STATES = {"on": 1, "true": 1, "yes": 1, "open": 1, "high": 1, "off": 0, "false": 0, "no": 0, "closed": 0, "low": 0}
 # What shows a mark to be the decimal one: it is not followed by a group of three, or follows no leading group.
 _IS_DECIMAL = {
@@ -124,8 +114,8 @@ def _parse_block(block: str, decimal: str, words: set[str], units: dict[str, int
                 return float(cell.replace(decimal, ".")), 0
             except ValueError:
                 pass
-        if cell == DAMAGED or not cell.strip():
-            return np.nan, TORN if cell == DAMAGED else EMPTY
+        if cell.strip() in _MARKERS:
+            return np.nan, _MARKERS[cell.strip()]
         if cell.strip().casefold() in words:
             return np.nan, SENTINEL
         if (number := parse_number(cell, decimal)) and (number[1] in units or len(units) < _MAX_UNITS):

@@ -72,10 +72,10 @@ def read_log(
 
         account.note("values", f"column {choice.column.index + 1}")
         read = _read_values(table, cells, decimal, missing, account)
-        times = clock and read_times(clock, cells.times, date_order, decimal, account)
+        times = read_times(clock, cells.times, date_order, decimal, account) if clock else None
         usable = _usable_rows(cells, read, times, account)
         valid = usable & (read.codes >= 0)
-        signals.refuse_mixed_signals(cells, choice, usable, times and times.seconds)
+        signals.refuse_mixed_signals(cells, choice, usable, times.seconds if times else None)
         if not valid.any():
             example = cell_at(cells.readings, int(read.codes.argmin()))
             held = f"cells such as {quoted(example)}" if example else "empty cells"
@@ -166,10 +166,7 @@ def _read_values(
 def _usable_rows(cells: Cells, read: Numbers, times: Times | None, account: Account) -> Mask:
     """The rows that stand for a moment, with or without a reading. Accounts for every row that gave none."""
     if times is None:
-        usable = np.ones(len(read.codes), bool)
-        filled = np.flatnonzero(read.codes != numbers.EMPTY)
-        if len(filled) and cells.lines[-1] - cells.lines[filled[-1]] == len(usable) - 1 - filled[-1]:
-            usable[filled[-1] + 1 :] = False  # blank lines at the end of the file
+        usable = np.logical_or.accumulate(read.codes[::-1] != numbers.BLANK_LINE)[::-1]  # the file may end in those
     else:
         usable = ~np.isnan(times.seconds)
         untimed = np.flatnonzero(~usable & (read.codes >= 0))

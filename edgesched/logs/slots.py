@@ -175,8 +175,8 @@ def _explain(
             f"{counted(lost, 'reading')} gave way to a later one in the same slot; give a shorter --period, "
             "or --where if they are of several sensors"
         )
-    if (empty := np.isnan(values).mean()) > 0.25:
+    if (rowless := 1 - len(_last_in_slot(slots)) / len(values)) > 0.25:
         account.warn(
-            f"{min(empty, 0.99):.0%} of the slots are empty; if a value holds until the next row give --logged on-change, "
-            "or else try a longer --period"
+            f"{min(rowless, 0.99):.0%} of the slots have no row; if a value holds until the next row give "
+            "--logged on-change, or else try a longer --period"
         )

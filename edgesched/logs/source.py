@@ -51,7 +51,7 @@ def open_lines(
     try:
         with ExitStack() as stack:
             file = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
-            file = _rewindable(file, stack)
+            stored = file = _rewindable(file, stack)
             size = file.seek(0, os.SEEK_END)
             _check_size(size, size)
             magic = _head(file)
@@ -70,7 +70,7 @@ def open_lines(
                 raise EdgeschedError("it is not an xlsx workbook; leave out --sheet")
             codec = _codec(_head(file), encoding)
             account.note("file", f"{codec.removesuffix('-sig')} text")
-            for _ in _within_limits(file, size):  # a first pass is quick, and refuses before any memory is spent
+            for _ in _within_limits(file, stored):  # a first pass is quick, and refuses before any memory is spent
                 pass
             file.seek(0)
             yield _lines(stack.enter_context(io.TextIOWrapper(file, codec, errors="replace")))
@@ -96,7 +96,7 @@ def _rewindable(file: IO[bytes], stack: ExitStack) -> IO[bytes]:
     if file.isatty():
         raise EdgeschedError("it is a terminal or a serial port; save its output to a file and name that")
     copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    copy.writelines(_within_limits(file, MAX_BYTES))
+    copy.writelines(_within_limits(file, None))
     return copy
 
 
@@ -107,7 +107,8 @@ def _check_size(size: int, stored_size: int) -> None:
         raise EdgeschedError(f"it unpacks past the limit of {MAX_EXPANSION} times its size; if it is a log, unpack it")
 
 
-def _within_limits(file: IO[bytes], stored_size: int) -> Iterator[bytes]:
+def _within_limits(file: IO[bytes], stored: IO[bytes] | None) -> Iterator[bytes]:
+    """The bytes of `file`, which may be unpacked from `stored`."""
     size = lines = 0
     packed = False
     while block := file.read(4 * _BLOCK):
@@ -117,7 +118,7 @@ def _within_limits(file: IO[bytes], stored_size: int) -> Iterator[bytes]:
         if not (ends or packed) and len(block) == 4 * _BLOCK and (size == 0 or block.strip(b"\0")):
             raise _line_too_long(lines + 1)
         size, lines = size + len(block), lines + ends
-        _check_size(size, stored_size)
+        _check_size(size, stored.tell() if stored else size)
         if lines > MAX_LINES:
             raise EdgeschedError(f"it has more than the limit of {MAX_LINES:,} lines; export a shorter span")
         yield block

@@ -36,7 +36,7 @@ def split(lines: Sequence[str], separator: str) -> list[Row]:
     if separator == " ":
         return [[a or b for a, b in _BLANK_SEPARATED.findall(line)] for line in lines]
     if not separator:
-        return [[line.strip().strip('"')] for line in lines]
+        return [[line.strip('"')] if line else [] for line in map(str.strip, lines)]
     try:
         rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
     except csv.Error:  # an open quote ran on past the size of a field

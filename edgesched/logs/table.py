@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from edgesched.errors import EdgeschedError
-from edgesched.logs.cells import ABSENT, Kind, usual_kind
+from edgesched.logs.cells import Kind, usual_kind
 from edgesched.logs.log import Integers, listed, quoted
 from edgesched.logs.names import best_matches, same_names
 
@@ -69,7 +69,7 @@ def describe_columns(headings: Sequence[str], rows: Sequence[Row]) -> list[Colum
             index,
             heading,
             usual_kind(row[index] for row in spread),
-            [row[index].replace(ABSENT, "").strip() for row in rows[:SAMPLE_ROWS]],
+            ["" if row[index].startswith("\0") else row[index].strip() for row in rows[:SAMPLE_ROWS]],
         )
         for index, heading in enumerate(headings)
     ]
