@@ -7,20 +7,16 @@ static es_news start_over(es_session *session) {
     return ES_NEWS_FORGET;
 }
 
-void es_session_restart(es_session *session, uint16_t boot_id) {
-    session->header.boot = boot_id;
-    start_over(session);
-}
-
 void es_session_init(es_session *session, uint32_t node_id, uint16_t boot_id, uint32_t period_ms) {
     session->header.node = node_id;
+    session->header.boot = boot_id;
     session->header.sequence = 0;
     session->period_ms = period_ms;
     session->slot = UINT32_MAX;
     session->hello_gap = 0;
     session->receiver = 0;
     session->sent_slot = UINT32_MAX - UINT16_MAX; /* long enough ago for any hello_gap */
-    es_session_restart(session, boot_id);
+    start_over(session);
 }
 
 uint8_t es_session_slot(es_session *session, const es_plan *plan, const es_sample *sample, uint8_t *frame) {

@@ -6,7 +6,7 @@
  *
  * Every byte that comes in:
  *     int8_t length = es_frame_read(&reader, byte, body, sizeof body);     with uint8_t body[ES_ACK_BYTES]
- *     if (length > 0) es_node_hear(&node, &plan, es_session_receive(&session, body, length));
+ *     if (length > 0) news = es_session_receive(&session, body, length);
  */
 #ifndef ES_SESSION_H
 #define ES_SESSION_H
@@ -17,6 +17,8 @@
 #ifdef __cplusplus
 extern "C" {
 #endif
+
+#define ES_DEFAULT_PERIOD_MS 1000 /* for a plan whose log had no times */
 
 /* No pointers inside: it survives deep sleep as es_node does. */
 typedef struct {
@@ -33,12 +35,13 @@ typedef struct {
 
 typedef enum {
     ES_NEWS_NONE,
-    ES_NEWS_ACKED, /* the receiver holds the latest sample */
-    ES_NEWS_FORGET /* the receiver may hold nothing */
+    ES_NEWS_ACKED, /* the receiver holds the latest sample: call es_node_acked */
+    ES_NEWS_FORGET /* the receiver may hold nothing: call es_node_forget */
 } es_news;
 
 /* `node_id` and `period_ms` are not 0. `boot_id` should differ from one boot to the next: take a random
- * number or a stored counter. A constant works too: the receiver refuses a report and names a free id. */
+ * number or a stored counter. A constant works too: the receiver refuses a report and names a free id.
+ * After a change of plan, call this again with another boot id. */
 void es_session_init(es_session *session, uint32_t node_id, uint16_t boot_id, uint32_t period_ms);
 
 /* Call once after each step, with the sample to send or NULL. Writes at most ES_FRAME_MAX bytes to `frame`,
@@ -48,19 +51,9 @@ uint8_t es_session_slot(es_session *session, const es_plan *plan, const es_sampl
 /* Takes the body of a frame. Anything not meant for this node is no news. */
 es_news es_session_receive(es_session *session, const uint8_t *body, uint8_t length);
 
-/* Starts again under a new boot id, as after a change of plan. */
-void es_session_restart(es_session *session, uint16_t boot_id);
-
 /* Call beside es_node_skip. */
 static inline void es_session_skip(es_session *session, uint32_t slots) {
     session->slot += slots;
-}
-
-static inline void es_node_hear(es_node *node, const es_plan *plan, es_news news) {
-    if (news == ES_NEWS_ACKED)
-        es_node_acked(node, plan);
-    else if (news == ES_NEWS_FORGET)
-        es_node_forget(node);
 }
 
 #ifdef __cplusplus

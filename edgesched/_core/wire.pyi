@@ -2,6 +2,7 @@ from typing import Final, Literal, NamedTuple
 
 VERSION: Final[int]
 BROADCAST: Final[int]
+DEFAULT_PERIOD_MS: Final[int]
 REFUSED: Final[int]
 MAX_PAYLOAD: Final[int]
 

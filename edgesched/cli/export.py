@@ -1,0 +1,40 @@
+"""edgesched export"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from edgesched.cli.output import Json, print_json, say
+
+Learner = Annotated[
+    str | None, typer.Option(metavar="saq|adaptive|bank", help="Keep the table up to date on the node itself.")
+]
+
+
+def command(
+    source: Annotated[Path, typer.Argument(metavar="DIR|FILE", help="A plan folder, or a policy file from `solve`.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT", help="A folder, or a name ending in .zip.")],
+    to: Annotated[str, typer.Option(metavar="c|arduino", help="C with a CMake file, or an Arduino library.")] = "c",
+    prefix: Annotated[str, typer.Option(metavar="NAME", help="Starts every generated name.")] = "sensor",
+    learner: Learner = None,
+    wide: Annotated[
+        bool, typer.Option("--wide", help="Two-byte timers, to share a program with a table of over 254 rows.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Write sources for a microcontroller. They build with nothing else.
+
+    Example: edgesched export my-plan --to arduino -o ~/Arduino/libraries/freezer
+    """
+    from edgesched.export import export, load_source
+    from edgesched.planning import Plan
+
+    loaded = load_source(source)
+    names = export(loaded, output, to, prefix=prefix, learner=learner, wide=wide)
+    plan_id = f"{loaded.id:08x}" if isinstance(loaded, Plan) else None
+    if json:
+        print_json({"output": str(output), "plan_id": plan_id, "files": names})
+    else:
+        say(f"Wrote {f'plan {plan_id}' if plan_id else 'the table'} to {output}, in {len(names)} files.")
+        say(f"{prefix}_plan.h shows how to call it.")

@@ -1,0 +1,86 @@
+/* The port for an ATmega328P at 16 MHz, as on the Arduino Uno. The line is USART0 and the clock Timer1. Boots
+ * are counted in the last two bytes of EEPROM. The sensor is pin A0, one count a converter step: put your own
+ * in its place.
+ */
+#include <avr/eeprom.h>
+#include <avr/interrupt.h>
+#include <avr/io.h>
+
+#include "es_port.h"
+
+#ifndef ES_NODE_ID
+#define ES_NODE_ID 1
+#endif
+
+#define BOOT_COUNTER ((uint16_t *)(E2END - 1))
+#define LINE_ON (_BV(RXEN0) | _BV(TXEN0))
+
+static volatile uint32_t clock_ms;
+static volatile uint8_t resting;
+
+ISR(TIMER1_COMPA_vect) {
+    clock_ms++;
+    resting = 0;
+}
+
+/* Only ends a rest. The node is sent one short frame at a time, so it needs no queue of bytes. */
+ISR(USART_RX_vect) {
+    UCSR0B = LINE_ON;
+    SMCR = 0;
+    resting = 0;
+}
+
+void es_port_start(void) {
+    UBRR0 = 16; /* 16 MHz / 8 / 17: the nearest to 115200 baud */
+    UCSR0A = _BV(U2X0);
+    UCSR0B = LINE_ON;
+    OCR1A = 249; /* 16 MHz / 64 / 250: once a millisecond */
+    TIMSK1 = _BV(OCIE1A);
+    TCCR1B = _BV(WGM12) | _BV(CS11) | _BV(CS10);
+    sei();
+}
+
+uint32_t es_port_node_id(void) {
+    return ES_NODE_ID;
+}
+
+uint16_t es_port_boot_id(void) {
+    uint16_t boots = (uint16_t)(eeprom_read_word(BOOT_COUNTER) + 1);
+    eeprom_update_word(BOOT_COUNTER, boots);
+    return boots;
+}
+
+int es_port_read(void) {
+    return UCSR0A & _BV(RXC0) ? UDR0 : -1;
+}
+
+void es_port_write(const uint8_t *bytes, uint8_t count) {
+    while (count--) {
+        loop_until_bit_is_set(UCSR0A, UDRE0);
+        UDR0 = *bytes++;
+    }
+}
+
+uint32_t es_port_millis(void) {
+    cli();
+    uint32_t now = clock_ms;
+    sei();
+    return now;
+}
+
+void es_port_idle(uint32_t millis) {
+    (void)millis; /* the clock's interrupt ends any rest within one */
+    resting = 1;
+    SMCR = _BV(SE); /* idle, which keeps the line and the timer running */
+    UCSR0B = LINE_ON | _BV(RXCIE0);
+    /* An interrupt that comes first clears SE, and the chip then passes over SLEEP. The test is for QEMU 7.2,
+     * which wakes at the start of the block that holds the SLEEP; the alignment keeps that block whole. */
+    __asm__ volatile(".balign 8\n lds __tmp_reg__, %0\n sbrc __tmp_reg__, 0\n sleep" ::"i"(&resting) : "memory");
+}
+
+int32_t es_port_sense(void) {
+    ADMUX = _BV(REFS0);
+    ADCSRA = _BV(ADEN) | _BV(ADSC) | _BV(ADPS2) | _BV(ADPS1) | _BV(ADPS0);
+    loop_until_bit_is_clear(ADCSRA, ADSC);
+    return ADC;
+}
