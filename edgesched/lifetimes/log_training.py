@@ -5,7 +5,8 @@ rounds: each walks the log as a node with the last round's model would, and lear
 """
 
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,6 +25,7 @@ from edgesched.lifetimes.training import (
     is_for_checking,
 )
 
+DEFAULT_MAX_LIFETIME = 250
 MIN_READINGS = 500
 MAX_SLOTS = 1_000_000  # of a longer log, the latest are used
 _ROUNDS, _WAKINGS_A_ROUND, _WAKINGS_A_WALK = 3, 20_000, 200
@@ -46,6 +48,19 @@ class Sleeping:
 @dataclass(frozen=True)
 class TrainedOnLog(Trained):
     sleeping: Sleeping
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**super().to_dict(), "sleeping": asdict(self.sleeping)}
+
+    def summary(self) -> list[str]:
+        found = self.sleeping
+        return [
+            *super().summary(),
+            f"Sleeping through the last {found.slots:,} slots on a lossless link:",
+            f"  predictor  {found.within_tolerance:6.1%} within tolerance, {found.wakings:,} wakings",
+            f"  period {found.period:<4}{found.period_within_tolerance:6.1%} within tolerance, "
+            f"{found.period_wakings:,} wakings",
+        ]
 
 
 def _beyond(change: Values, tolerance: float) -> NDArray[np.bool_]:
@@ -141,12 +156,13 @@ def train_log_predictor(
     tolerance: float,
     *,
     quantile: float = 0.1,
-    max_lifetime: int = 250,
+    max_lifetime: int | None = None,
     steps: int = 3000,
     seed: int = 0,
 ) -> TrainedOnLog:
     """A model for LogPredictor, from one value a slot with NaN in gaps. The last fifth of the readings is held out."""
     series, centre, counts = _usable(values, tolerance)
+    max_lifetime = DEFAULT_MAX_LIFETIME if max_lifetime is None else max_lifetime
     check_settings(quantile, max_lifetime, steps, seed)
     from edgesched.lifetimes.fitting import fit
 

@@ -33,7 +33,7 @@ def open_session(model: bytes) -> Any:
     return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"], enable_fallback=False)
 
 
-def _read(path: StrPath) -> bytes:
+def read_model(path: StrPath) -> bytes:
     try:
         with open(path, "rb") as file:
             model = file.read(MAX_MODEL_BYTES + 1)
@@ -63,7 +63,7 @@ class Predictor:
 
     def __init__(self, source: Source, features: Sequence[str] | None = None) -> None:
         self._name = "the predictor" if isinstance(source, bytes) else str(source)
-        self.onnx = source if isinstance(source, bytes) else _read(source)
+        self.onnx = source if isinstance(source, bytes) else read_model(source)
         require_extra("onnx", "onnxruntime")
         try:
             self._session = open_session(self.onnx)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from edgesched._core.predict import MAX_INPUTS
 from edgesched.errors import EdgeschedError, require_extra
-from edgesched.files import StrPath, write_atomic
+from edgesched.files import StrPath, c_source_folder, write_atomic, write_files
 from edgesched.lifetimes.examples import Examples
 from edgesched.lifetimes.network import MAX_LIFETIME, Network
 from edgesched.lifetimes.predictor import Predictor
@@ -17,6 +17,7 @@ from edgesched.lifetimes.predictor import Predictor
 MIN_EXAMPLES = 200
 HELD_OUT_FROM = 0.8
 _BLOCKS = 25
+_C_SOURCES = ("es_predict.c", "es_predict.h", "es_core.h", "es_sample.h")
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,37 @@ class Trained:
         }
         return [message for message, applies in messages.items() if applies]
 
+    def to_dict(self) -> dict[str, Any]:
+        model = self.predictor
+        return {
+            "features": model.features,
+            "max_lifetime": model.max_lifetime,
+            "tolerance": model.tolerance,
+            "quantile": model.quantile,
+            "calibration": asdict(self.calibration),
+            "warnings": self.warnings,
+        }
+
+    def summary(self) -> list[str]:
+        model, found = self.predictor, self.calibration
+        return [
+            f"Predicts lifetimes of 1 to {model.max_lifetime} slots from {', '.join(model.features)}.",
+            f"On {found.examples:,} held-out examples, aiming for at most {model.quantile:.1%} too long:",
+            f"  predictor  {found.too_long:6.1%} too long, mean lifetime {found.mean_lifetime:.1f}, "
+            f"pinball loss {found.loss:.3f}",
+            f"  constant   {found.constant_too_long:6.1%} too long, lifetime {found.constant_lifetime}, "
+            f"pinball loss {found.constant_loss:.3f}",
+            f"As C it takes {found.c_bytes:,} bytes, and is within one slot of ONNX on {found.c_within_one_slot:.1%}.",
+        ]
+
     def save(self, path: StrPath) -> None:
         """Write the ONNX file."""
         write_atomic(path, self.predictor.onnx)
+
+    def save_c(self, folder: StrPath, name: str = "lifetime_model") -> None:
+        """Write NAME.h, which defines the model, and the C sources that run it."""
+        sources = {file: (c_source_folder() / file).read_bytes() for file in _C_SOURCES}
+        write_files(folder, {f"{name}.h": self.predictor.quantised.header(name, self.predictor.features), **sources})
 
 
 def check_settings(quantile: float, max_lifetime: int, steps: int, seed: int) -> None:
