@@ -1,0 +1,293 @@
+"""The gateway's settings, and their TOML file. Each field is one key of the file, and says how it is checked."""
+
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import MISSING, Field, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import urlsplit
+
+from edgesched.errors import EdgeschedError
+from edgesched.files import StrPath, read_text
+from firmware_bridge.gateway.names import MAX_NAME
+
+# ruff: noqa: RUF009 (_key returns a dataclasses.field)
+
+VERSION = 1
+MAX_PORTS = 256
+MAX_NODE_ID = 0xFFFFFFFF
+_MAX_FILE_BYTES = 1 << 20
+_YEAR = 365 * 86400
+
+# A check returns the value to keep, or raises ValueError with what it wanted. Paths are relative to the folder.
+_Check = Callable[[Any, Path], Any]
+_Section = TypeVar("_Section", "Config", "PortConfig", "NodeConfig", "MqttConfig", "MetricsConfig")
+
+
+def _matching(pattern: str, wanted: str) -> _Check:
+    def check(value: Any, _: Path) -> str:
+        if not isinstance(value, str) or not value.isprintable() or not re.fullmatch(pattern, value.strip()):
+            raise ValueError(wanted)
+        return value.strip()
+
+    return check
+
+
+def _between(low: float, high: float, *kinds: type) -> _Check:
+    def check(value: Any, _: Path) -> Any:
+        if type(value) not in kinds or not low <= value <= high:
+            raise ValueError(f"{'a number' if float in kinds else 'a whole number'} from {low:,} to {high:,}")
+        return value
+
+    return check
+
+
+def _list_of(item: _Check) -> _Check:
+    return lambda value, folder: tuple(item(each, folder) for each in (value if isinstance(value, list) else [value]))
+
+
+def _flag(value: Any, _: Path) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("true or false, without quotes")
+    return value
+
+
+_text = _matching(".+", "text in quotes")
+_name = _matching(f".{{1,{MAX_NAME}}}", f"1 to {MAX_NAME} characters in quotes")
+_word = _matching(f"[A-Za-z0-9_-]{{1,{MAX_NAME}}}", f"1 to {MAX_NAME} letters, digits, _ or -, in quotes")
+_topic = _matching(r"[^/#+$]{1,64}(/[^/#+]{1,64}){0,7}", "a topic without #, + or empty levels")
+_seconds = _between(0.001, _YEAR, int, float)
+
+
+def _path(value: Any, folder: Path) -> Path:
+    return Path(folder, os.path.expanduser(_text(value, folder)))
+
+
+def _port(value: Any, folder: Path) -> str:
+    text: str = _text(value, folder)
+    return text if "://" in text else str(_path(text, folder))
+
+
+def _learner(value: Any, folder: Path) -> str:
+    return str(_matching("(?i)saq|adaptive", '"saq" or "adaptive"')(value, folder)).lower()
+
+
+def _broker(value: Any, folder: Path) -> str:
+    try:
+        url = urlsplit(_text(value, folder))
+        plain = url.port != 0 and "@" not in url.netloc and not (url.path.strip("/") or url.query or url.fragment)
+        if url.scheme in ("mqtt", "mqtts") and url.hostname and url.hostname.encode("idna") and plain:
+            return url.geturl()
+    except ValueError:
+        pass
+    raise ValueError("mqtt://HOST[:PORT] or mqtts://HOST[:PORT], with no user or password in it")
+
+
+def _key(check: _Check, default: Any = MISSING) -> Any:
+    return field(default=default, metadata={"check": check})
+
+
+@dataclass(frozen=True)
+class PortConfig:
+    path: str = _key(_port)
+    name: str | None = _key(_name, None)
+    baud: int = _key(_between(50, 12_000_000, int), 115200)
+    dtr: bool = _key(_flag, True)
+    rts: bool = _key(_flag, True)
+    lines: bool = _key(_flag, False)
+    columns: tuple[str, ...] = _key(_list_of(_name), ())
+    signals: tuple[str, ...] = _key(_list_of(_name), ())
+
+    @property
+    def is_url(self) -> bool:
+        return "://" in self.path
+
+    @property
+    def is_glob(self) -> bool:
+        return not self.is_url and any(mark in self.path for mark in "*?[")
+
+
+@dataclass(frozen=True)
+class NodeConfig:
+    name: str = _key(_name)
+    id: int | None = _key(_between(1, MAX_NODE_ID, int), None)
+    plan: Path | None = _key(_path, None)
+    unit: str | None = _key(_name, None)
+    device_class: str | None = _key(_word, None)
+
+
+@dataclass(frozen=True)
+class MqttConfig:
+    url: str = _key(_broker)
+    username: str | None = _key(_text, None)
+    password_file: Path | None = _key(_path, None)
+    password_env: str | None = _key(_word, None)
+    ca_file: Path | None = _key(_path, None)
+    cert_file: Path | None = _key(_path, None)
+    key_file: Path | None = _key(_path, None)
+    prefix: str = _key(_topic, "edgesched")
+    keepalive: int = _key(_between(5, 3600, int), 30)
+    estimates: bool | None = _key(_flag, None)
+    home_assistant: bool = _key(_flag, False)
+    discovery_prefix: str = _key(_topic, "homeassistant")
+
+
+@dataclass(frozen=True)
+class MetricsConfig:
+    port: int = _key(_between(1, 65535, int))
+    address: str = _key(_text, "127.0.0.1")
+
+
+@dataclass(frozen=True)
+class Config:
+    """The keys of [gateway], then the other tables."""
+
+    id: str | None = _key(_word, None)
+    state_dir: Path | None = _key(_path, None)
+    plans: tuple[Path, ...] = _key(_list_of(_path), ())
+    learner: str | None = _key(_learner, None)
+    events: bool = _key(_flag, True)
+    record: Path | None = _key(_path, None)
+    period: float = _key(_seconds, 1.0)
+    grace: float = _key(_between(0, 3600, int, float), 1.0)
+    valid_for: float | None = _key(_seconds, None)
+    lost_after: float | None = _key(_seconds, None)
+    estimate_interval: float = _key(_between(0.01, _YEAR, int, float), 0.1)
+    max_nodes: int = _key(_between(1, 65536, int), 2048)
+    max_nodes_per_port: int = _key(_between(1, 65536, int), 512)
+
+    ports: tuple[PortConfig, ...] = ()
+    nodes: tuple[NodeConfig, ...] = ()
+    mqtt: MqttConfig | None = None
+    metrics: MetricsConfig | None = None
+
+
+def _keys(section: type[_Section]) -> dict[str, Field[Any]]:
+    return {key.name: key for key in fields(section) if "check" in key.metadata}
+
+
+def _known(table: Any, allowed: Iterable[str], where: str) -> dict[str, Any]:
+    """`table` with its keys in their usual spelling, whatever their case."""
+    if not isinstance(table, Mapping):
+        raise EdgeschedError(f"{where} must be a table of keys; write it with one pair of brackets")
+    names, found = list(allowed), {}
+    for written, value in table.items():
+        name = written.strip().lower().replace("-", "_")
+        if name not in names:
+            near = difflib.get_close_matches(name, names, 1)
+            remedy = f"did you mean {near[0]}?" if near else f"use {', '.join(names)}"
+            raise EdgeschedError(f"{where} has an unknown key {written[:MAX_NAME]!r}; {remedy}")
+        if name in found:
+            raise EdgeschedError(f"{where} gives {name} twice; remove one")
+        found[name] = value
+    return found
+
+
+def _checked(section: type[_Section], table: Any, where: str, folder: Path) -> dict[str, Any]:
+    keys = _keys(section)
+    values = _known(table, keys, where)
+    for name, value in values.items():
+        try:
+            values[name] = keys[name].metadata["check"](value, folder)
+        except ValueError as wanted:
+            # The value is not repeated, since it may be a password in the wrong place.
+            raise EdgeschedError(f"{where}: {name} must be {wanted}") from None
+    return values
+
+
+def _section(section: type[_Section], table: Any, where: str, folder: Path) -> _Section:
+    values = _checked(section, table, where, folder)
+    for name, key in _keys(section).items():
+        if key.default is MISSING and name not in values:
+            raise EdgeschedError(f"{where} has no {name}; add it")
+    return section(**values)
+
+
+def _sections(section: type[_Section], tables: Any, title: str, folder: Path) -> tuple[_Section, ...]:
+    numbered = enumerate(tables if isinstance(tables, list) else [tables], 1)
+    return tuple(_section(section, table, f"[[{title}]] {number}", folder) for number, table in numbered)
+
+
+def _from_document(document: Mapping[str, Any], folder: Path) -> Config:
+    version = next((value for key, value in document.items() if key.lower() == "version"), VERSION)
+    if version != VERSION:
+        raise EdgeschedError(f"this release reads version = {VERSION} only; upgrade edgesched")
+    top = _known(document, ("version", "gateway", "port", "node", "mqtt", "metrics"), "the file")
+    return replace(
+        _section(Config, top.get("gateway", {}), "[gateway]", folder),
+        ports=_sections(PortConfig, top.get("port", []), "port", folder),
+        nodes=_sections(NodeConfig, top.get("node", []), "node", folder),
+        mqtt=_section(MqttConfig, top["mqtt"], "[mqtt]", folder) if "mqtt" in top else None,
+        metrics=_section(MetricsConfig, top["metrics"], "[metrics]", folder) if "metrics" in top else None,
+    )
+
+
+def read_config(path: StrPath) -> Config:
+    """The settings in a TOML file, each checked by itself. `check_together` does the rest."""
+    text = read_text(path, _MAX_FILE_BYTES)
+    try:
+        return _from_document(tomllib.loads(text), Path(path).absolute().parent)
+    except EdgeschedError as error:
+        raise EdgeschedError(f"{path}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise EdgeschedError(f"{path} is not TOML: {error}; correct it") from None
+
+
+def with_flags(config: Config, ports: Iterable[str], port_keys: Mapping[str, Any], **flags: Any) -> Config:
+    """`config` with the command line on top. A flag that is None was not given; ports and plans add to the file's."""
+    where, here = "the command line", Path.cwd()
+    url, metrics_port = flags.pop("mqtt", None), flags.pop("metrics", None)
+    changes = _checked(Config, {name: value for name, value in flags.items() if value is not None}, where, here)
+    changes["plans"] = config.plans + changes.get("plans", ())
+    shared = _checked(PortConfig, {name: value for name, value in port_keys.items() if value is not None}, where, here)
+    added = tuple(_section(PortConfig, {"path": path}, where, here) for path in ports)
+    changes["ports"] = tuple(replace(port, **shared) for port in config.ports + added)
+    if url is not None:
+        mqtt = _section(MqttConfig, {"url": url}, "--mqtt", here)
+        changes["mqtt"] = replace(config.mqtt or mqtt, url=mqtt.url)
+    if metrics_port is not None:
+        metrics = _section(MetricsConfig, {"port": metrics_port}, "--metrics", here)
+        changes["metrics"] = replace(config.metrics or metrics, port=metrics.port)
+    return replace(config, **changes)
+
+
+def _refuse_repeats(what: str, values: Iterable[object]) -> None:
+    seen = set()
+    for value in values:
+        if value is not None and value in seen:
+            raise EdgeschedError(f"the {what} {value} is given twice; remove or change one")
+        seen.add(value)
+
+
+def check_together(config: Config) -> None:
+    """Refuse settings that are each sound, but that contradict one another."""
+    if not config.ports:
+        raise EdgeschedError("no port is given; name one, or add a [[port]] table (`edgesched ports` lists them)")
+    if len(config.ports) > MAX_PORTS:
+        raise EdgeschedError(f"there are more than {MAX_PORTS} ports; share them among several gateways")
+    _refuse_repeats("port", (port.path for port in config.ports))
+    _refuse_repeats("port name", (port.name for port in config.ports))
+    _refuse_repeats("node name", (node.name for node in config.nodes))
+    _refuse_repeats("node id", (node.id for node in config.nodes))
+    for port in config.ports:
+        _refuse_repeats("column", port.columns)
+        if (port.columns or port.signals or port.name) and not port.lines:
+            raise EdgeschedError(f"port {port.path}: name, columns and signals are for printed lines; set lines = true")
+    for node in config.nodes:
+        if node.id is not None and node.name.isdecimal() and node.name != str(node.id):
+            raise EdgeschedError(f"node {node.id} is named {node.name}, as another node would be; add a letter")
+    planned = config.plans or any(node.plan for node in config.nodes)
+    if config.learner and not (planned and any(port.lines for port in config.ports)):
+        raise EdgeschedError("a learner adjusts a plan that the gateway runs itself; give --lines and --plan too")
+    if mqtt := config.mqtt:
+        if mqtt.password_file and mqtt.password_env:
+            raise EdgeschedError("[mqtt] has both password_file and password_env; remove one")
+        if (mqtt.password_file or mqtt.password_env) and not mqtt.username:
+            raise EdgeschedError("[mqtt] has a password and no username; add it")
+        if (mqtt.ca_file or mqtt.cert_file or mqtt.key_file) and not mqtt.url.startswith("mqtts:"):
+            raise EdgeschedError("[mqtt] has certificates, but its url is not encrypted; start it with mqtts://")
+        if mqtt.key_file and not mqtt.cert_file:
+            raise EdgeschedError("[mqtt] has a key_file and no cert_file; add it")

@@ -1,0 +1,147 @@
+"""The gateway with no ports and no clock: bytes and a time go in; replies and events come out."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+
+from firmware_bridge.gateway.config import PortConfig
+from firmware_bridge.gateway.events import Event, Measurement, Status
+from firmware_bridge.gateway.frames import FrameNodes, FrameReader
+from firmware_bridge.gateway.ledger import Entry, Ledger
+from firmware_bridge.gateway.lines import LineReader
+from firmware_bridge.gateway.prepared import Setup
+from firmware_bridge.gateway.signals import Signals
+
+# Opening a port resets an Arduino, whose bootloader swallows the first calls.
+_FIRST_CALL_GAP_S, _LAST_CALL_GAP_S = 0.25, 60.0
+_HINT_AFTER_S = 5.0
+_DROP_REPORT_INTERVAL_S = 60.0
+
+
+@dataclass(slots=True)
+class _Port:
+    settings: PortConfig
+    reader: FrameReader | LineReader
+    prefix: str
+    call_at: float
+    call_gap: float = _FIRST_CALL_GAP_S
+    puzzled_since: float | None = None
+    """When bytes first came, while nothing in them has been understood. Infinite once something has."""
+
+
+class Gateway:
+    def __init__(self, setup: Setup, receiver: int, now: float) -> None:
+        self.dropped: Counter[str] = Counter()
+        self.ledger = Ledger(setup.config, self.dropped)
+        self.signals = Signals(self.ledger)
+        self._nodes = FrameNodes(self.ledger, receiver)
+        self._ports: dict[str, _Port] = {}
+        self._measurements: list[Measurement] = []
+        self._reported_drops: Counter[str] = Counter()
+        self._drops_due = now + _HINT_AFTER_S
+        self.configure(setup, now)
+
+    def configure(self, setup: Setup, now: float) -> None:
+        """Every node keeps its value, its lease and its counts."""
+        self.ledger.configure(setup.config)
+        self._nodes.configure(setup, now)
+        self.signals.configure(setup, now)
+
+    def restore(self, entries: Iterable[Entry], warnings: Iterable[str], now: float) -> None:
+        """Nodes of an earlier run. They hold no value, so they are "unknown" until they are heard."""
+        for warning in warnings:
+            self.ledger.warn(now, warning)
+        for entry in islice(entries, self.ledger.config.max_nodes + len(self.ledger.config.nodes)):
+            self.ledger.add(entry, now, "restored")
+        self._nodes.rename(now)
+
+    def open_port(self, path: str, settings: PortConfig, now: float, mid_stream: bool = False) -> None:
+        if settings.lines:
+            reader = LineReader(self.dropped, settings.columns, mid_stream)
+            self._ports[path] = _Port(settings, reader, self._prefix(path, settings), call_at=math.inf)
+        else:
+            self._ports[path] = _Port(settings, FrameReader(self.ledger), "", call_at=now)
+        self.ledger.open_ports.add(path)
+        self.ledger.events.append(Event("port", now, {"port": path, "state": "open"}))
+
+    def close_port(self, path: str, now: float, message: str | None = None) -> None:
+        """Also for a port that would not open."""
+        self._ports.pop(path, None)
+        details = {"port": path, "state": "closed"} | ({"message": message} if message else {})
+        self.ledger.events.append(Event("port", now, details))
+        self.ledger.close_port(path, now)
+
+    def receive(self, path: str, chunk: bytes, now: float) -> bytes:
+        """Take bytes from an open port, and return those to write back to it."""
+        port = self._ports[path]
+        if port.puzzled_since is None:
+            port.puzzled_since = now
+        if isinstance(port.reader, LineReader):
+            self._receive_lines(path, port, port.reader, chunk, now)
+            return b""
+        reports = port.reader.feed(chunk)
+        if reports:
+            port.puzzled_since = math.inf
+        first = len(self.ledger.events)
+        replies = b"".join([self._nodes.receive(path, report, now) for report in reports])
+        if self.ledger.config.record:
+            for event in self.ledger.events[first:]:
+                if event.kind == "reading" and event.status and event.status.held:
+                    self._measurements.append(Measurement(event.at, event.status.node, event.status.held.value))
+        return replies
+
+    def delivered(self, status: Status) -> None:
+        self.signals.delivered(status)
+
+    def roll_calls(self, now: float) -> dict[str, bytes]:
+        """The bytes that are due to be written unprompted, by port."""
+        due = {path: port for path, port in self._ports.items() if now >= port.call_at}
+        for port in due.values():
+            port.call_at, port.call_gap = now + port.call_gap, min(2 * port.call_gap, _LAST_CALL_GAP_S)
+        return dict.fromkeys(due, self._nodes.roll_call())
+
+    def review(self, now: float) -> None:
+        """Tell the operator what has been thrown away. Call it every second or so."""
+        for path, port in self._ports.items():
+            if port.puzzled_since is not None and now - port.puzzled_since > _HINT_AFTER_S:
+                port.puzzled_since = math.inf
+                other = "leave out --lines for edgesched firmware" if port.settings.lines else "add --lines for text"
+                self.ledger.warn(
+                    now, f"nothing from {path} makes sense at {port.settings.baud} baud; set --baud, or {other}"
+                )
+        if now >= self._drops_due and (drops := self.drops()) != self._reported_drops:
+            self._reported_drops, self._drops_due = drops, now + _DROP_REPORT_INTERVAL_S
+            self.ledger.events.append(Event("dropped", now, {"dropped": drops}))
+
+    def drops(self) -> Counter[str]:
+        """All that has been thrown away since the start, by cause. Any thread may ask."""
+        return +self.dropped.copy()
+
+    def take_events(self) -> list[Event]:
+        events, self.ledger.events = self.ledger.events, []
+        return events
+
+    def take_measurements(self) -> list[Measurement]:
+        """Every reading since the last call, sent on or not, if the configuration asks for a record."""
+        measurements, self._measurements = self._measurements, []
+        return measurements
+
+    def _receive_lines(self, path: str, port: _Port, reader: LineReader, chunk: bytes, now: float) -> None:
+        wanted = port.settings.signals
+        for readings in reader.feed(chunk):
+            port.puzzled_since = math.inf
+            named = {port.prefix + name: value for name, value in readings.items() if not wanted or name in wanted}
+            self.dropped["unlisted_signal"] += len(readings) - len(named)
+            for entry, value in self.signals.receive(path, named, now):
+                if self.ledger.config.record and not math.isnan(value):
+                    self._measurements.append(Measurement(now, entry.name, value))
+
+    def _prefix(self, path: str, settings: PortConfig) -> str:
+        """A printing board has no id, so where there can be several, its port names its signals."""
+        if settings.name:
+            return f"{settings.name}."
+        alone = not settings.is_glob and sum(port.lines and not port.name for port in self.ledger.config.ports) == 1
+        return "" if alone else f"{os.path.basename(path.partition('?')[0].rstrip('/'))}."

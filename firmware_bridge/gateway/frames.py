@@ -1,0 +1,167 @@
+"""Nodes that schedule themselves. `Peer` judges each report; this adds names, plans, ports and events."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from edgesched._core.node import Sample
+from edgesched._core.wire import Decoder, Hello, Peer, Report, ask
+from edgesched.planning import Scale
+from firmware_bridge.gateway.events import Held, Model
+from firmware_bridge.gateway.ledger import Entry, Ledger
+from firmware_bridge.gateway.prepared import Setup
+
+
+@dataclass(slots=True)
+class _Link:
+    """What the gateway remembers of one node beside its `Peer`."""
+
+    peer: Peer
+    slot: int = 0
+    left_port: str | None = None
+    """Where the node was before it last booted on another port."""
+    contested: bool = False
+    mismatch: int | None = None
+
+
+class FrameReader:
+    """The reports on one port, from its opening to its closing."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._dropped = ledger.dropped
+        self._decoder = Decoder()
+        self._counted = self._decoder.drops
+
+    def feed(self, chunk: bytes) -> list[Report]:
+        messages = self._decoder.feed(chunk)
+        if (drops := self._decoder.drops) != self._counted:
+            for cause, count in drops.items():
+                self._dropped["noise_bytes" if cause == "noise" else f"frame_{cause}"] += count - self._counted[cause]
+            self._counted = drops
+        reports = [message for message in messages if isinstance(message, Report)]
+        if len(reports) < len(messages):
+            self._dropped["not_a_report"] += len(messages) - len(reports)
+        return reports
+
+
+class FrameNodes:
+    def __init__(self, ledger: Ledger, receiver: int) -> None:
+        """`receiver`, 1 to 65535, must be drawn afresh at each start: by it nodes learn that nothing is held."""
+        self._ledger = ledger
+        self._receiver = receiver
+        self._names: dict[int, str] = {}
+        self._expected: dict[str, Collection[int]] = {}
+        self._expected_of_all: Collection[int] = ()
+
+    def configure(self, setup: Setup, now: float) -> None:
+        nodes = setup.config.nodes
+        self._names = {node.id: node.name for node in nodes if node.id is not None}
+        self._expected = {node.name: [setup.plans[node.plan].id] for node in nodes if node.plan}
+        self._expected_of_all = [plan.id for plan in setup.shared_plans]
+        self.rename(now)
+        for entry in self._ledger.entries.values():
+            if isinstance(entry.driver, _Link):
+                self._check_plan(entry, entry.driver, now)
+
+    def roll_call(self) -> bytes:
+        """Free to repeat: only a node that has not yet heard from this run of the gateway answers."""
+        return ask(self._receiver)
+
+    def receive(self, port: str, report: Report, now: float) -> bytes:
+        """Take one report, and return the frame to send back. A node that is refused gets no acknowledgement."""
+        ledger = self._ledger
+        name = self._name_of(report.node)
+        entry = ledger.entries.get(name)
+        if entry is not None and entry.node_id is None:
+            ledger.dropped["name_conflict"] += 1
+            return b""
+        link = entry.driver if entry and isinstance(entry.driver, _Link) else _Link(Peer(self._receiver))
+        if entry and port != entry.port and self._is_double(entry, link, port, report, now):
+            ledger.dropped["id_conflict"] += 1
+            return b""
+
+        verdict, reply = link.peer.receive(report, int(now * 1000))
+        hello = link.peer.hello
+        if verdict not in ("sample", "hello") or hello is None:
+            ledger.dropped["no_hello" if verdict == "unknown" else verdict] += 1
+            return reply
+        if entry is None and (entry := ledger.admit(name, report.node, port, now)) is None:
+            return b""
+        ledger.hear(entry, port, now)
+        self._count(entry, link, report)
+        if link.peer.rebooted:
+            entry.reboots += 1
+            ledger.report(entry, now, "rebooted", port=port)
+        if report.hello:
+            entry.plan_id = hello.plan_id
+            entry.longest_lease = hello.max_silence * hello.period_ms / 1000
+            self._check_plan(entry, link, now)
+        self._publish(entry, link, hello, report, now)
+        return reply
+
+    def _publish(self, entry: Entry, link: _Link, hello: Hello, report: Report, now: float) -> None:
+        ledger, peer = self._ledger, link.peer
+        if report.sample is None:
+            if peer.sample is None:
+                ledger.expire(entry, now, "plan_changed")
+        elif peer.lease == 0:
+            ledger.dropped["out_of_range"] += 1
+            ledger.expire(entry, now, "out_of_range")
+        elif not peer.valid(int(now * 1000)):
+            ledger.dropped["arrived_expired"] += 1
+            ledger.expire(entry, now, "lease")
+        else:
+            model = Model(Sample.unpack(report.sample), Scale(hello.origin, hello.exponent), hello.period_ms / 1000)
+            held = Held(model.scale.to_value(peer.reading), peer.born_ms / 1000, peer.expires_ms / 1000, model)
+            ledger.hold(entry, held, now, {"plan_mismatch": True} if link.mismatch is not None else {})
+
+    def _count(self, entry: Entry, link: _Link, report: Report) -> None:
+        same_boot = entry.driver is link and not link.peer.rebooted
+        entry.slots += (report.slot - link.slot) & 0xFFFFFFFF if same_boot else 1
+        entry.sent += 1 + link.peer.missed
+        entry.delivered += 1
+        entry.driver, link.slot = link, report.slot
+
+    def _is_double(self, entry: Entry, link: _Link, port: str, report: Report, now: float) -> bool:
+        """Is this a second board with the same id? A node may move to another port, but not be on two by turns."""
+        if entry.port not in self._ledger.open_ports or entry.status.state == "lost" or entry.driver is None:
+            link.contested, link.left_port = False, None
+            return False
+        if report.boot == link.peer.boot and not link.contested:  # One node, heard by two modems.
+            return False
+        if link.contested:
+            return True
+        if port == link.left_port:
+            link.contested = True
+            message = f"node {report.node} is on both {port} and {entry.port}; give each board an id of its own"
+            self._ledger.expire(entry, now, "id_conflict")
+            self._ledger.report(entry, now, "id_conflict", message=message)
+            self._ledger.hear(entry, port, now)
+        else:
+            link.left_port = entry.port
+        return False
+
+    def _check_plan(self, entry: Entry, link: _Link, now: float) -> None:
+        """The values of a node on another plan are still right, since its hello gives their scale."""
+        expected = self._expected.get(entry.name, self._expected_of_all)
+        mismatch = entry.plan_id if expected and entry.plan_id not in expected else None
+        if mismatch is not None and mismatch != link.mismatch:
+            wanted = " or ".join(f"{plan_id:08x}" for plan_id in expected)
+            message = f"node {entry.name} runs plan {mismatch:08x}, not {wanted}; flash it again, or give its plan"
+            self._ledger.report(entry, now, "plan_mismatch", plan=f"{mismatch:08x}", message=message)
+        link.mismatch = mismatch
+
+    def _name_of(self, node_id: int) -> str:
+        return self._names.get(node_id) or str(node_id)
+
+    def rename(self, now: float) -> None:
+        """Give every node the name that the configuration now has for its id."""
+        ledger = self._ledger
+        names = {entry: self._name_of(entry.node_id) for entry in ledger.entries.values() if entry.node_id is not None}
+        renamed = {entry: name for entry, name in names.items() if name != entry.name}
+        for entry in renamed:
+            ledger.remove(entry, now)
+        for entry, name in renamed.items():
+            if name in ledger.entries:
+                ledger.remove(ledger.entries[name], now)
+            entry.status = entry.status._replace(node=name)
+            ledger.add(entry, now, "renamed")

@@ -1,0 +1,241 @@
+"""What the gateway holds for each node, and for how long. Times come in as arguments; events pile up to be taken."""
+
+import heapq
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from firmware_bridge.gateway.config import Config
+from firmware_bridge.gateway.events import Event, Held, Model, State, Status
+
+_LEAST_PATIENCE_S = 10.0
+_SWEEP_INTERVAL_S = 1.0
+_LOOK_AHEAD = 256
+
+
+class Learnt(NamedTuple):
+    plan_id: int
+    state: bytes
+
+
+@dataclass(slots=True, eq=False)
+class Entry:
+    """A node that schedules itself, or (with no `node_id`) one signal of a board that prints lines."""
+
+    status: Status
+    node_id: int | None
+    port: str
+    heard: float
+    longest_lease: float = 0.0
+    """In seconds."""
+    plan_id: int | None = None
+    slots: int = 0
+    sent: int = 0
+    delivered: int = 0
+    reboots: int = 0
+    learnt: Learnt | None = None
+    """From an earlier run, until the signal is heard again and a learner takes it over."""
+    driver: object = None
+    """What the protocol or the scheduler remembers of this node. It lives here so that it leaves with the entry."""
+    estimate_due: float = math.inf
+    wake: float = math.inf
+
+    @property
+    def name(self) -> str:
+        return self.status.node
+
+    @property
+    def delivery_rate(self) -> float | None:
+        return min(self.delivered / self.sent, 1.0) if self.sent else None
+
+    @property
+    def saved(self) -> float | None:
+        """The share of slots in which nothing was sent."""
+        return max(1 - self.sent / self.slots, 0.0) if self.slots else None
+
+
+class Ledger:
+    def __init__(self, config: Config, dropped: Counter[str]) -> None:
+        self.entries: dict[str, Entry] = {}
+        self.open_ports: set[str] = set()
+        self.events: list[Event] = []
+        self.dropped = dropped
+        self._on_port: Counter[str] = Counter()
+        self._timers: list[tuple[float, str]] = []
+        self._swept = -math.inf
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        self.config = config
+        self._configured = {node.name for node in config.nodes}
+
+    def admit(self, name: str, node_id: int | None, port: str, now: float) -> Entry | None:
+        """A new entry, or None if there is no room. A node that the configuration names always has room."""
+        if name not in self._configured and not self._has_room(port) and not self._make_room(port, now):
+            self.dropped["too_many_nodes"] += 1
+            return None
+        entry = Entry(Status(name), node_id, port, now)
+        self.add(entry, now, "new")
+        return entry
+
+    def add(self, entry: Entry, now: float, change: str) -> None:
+        self.entries[entry.name] = entry
+        self._on_port[entry.port] += 1
+        self.report(entry, now, change, port=entry.port)
+        entry.wake = math.inf
+        self._arm(entry)
+
+    def remove(self, entry: Entry, now: float) -> None:
+        del self.entries[entry.name]
+        self._leave(entry.port)
+        self.events.append(Event("node", now, {"change": "removed"}, Status(entry.name)))
+
+    def report(self, entry: Entry, now: float, change: str, **details: Any) -> None:
+        self.events.append(Event("node", now, {"change": change, **details}, entry.status))
+
+    def warn(self, now: float, message: str) -> None:
+        self.events.append(Event("warning", now, {"message": message}))
+
+    def hear(self, entry: Entry, port: str, now: float) -> None:
+        """The node is alive. That renews nothing."""
+        entry.heard = now
+        if port != entry.port:
+            self._leave(entry.port)
+            self._on_port[port] += 1
+            entry.port = port
+        if entry.status.state == "lost":
+            self._become(entry, "expired" if entry.status.held else "unknown")
+            self.report(entry, now, "back", port=port)
+
+    def hold(self, entry: Entry, held: Held, now: float, details: dict[str, Any], *, timed: bool = True) -> None:
+        """A new reading. Unless it is `timed`, its estimate moves only by `show_age`."""
+        estimate = held.model.estimate(_age(held.since, held.model, now)) if held.model else held.value
+        entry.status = Status(entry.name, "valid", held, estimate)
+        entry.longest_lease = max(entry.longest_lease, held.deadline - held.since)
+        entry.estimate_due = self._next_estimate(held, now) if timed else math.inf
+        self.events.append(Event("reading", held.since, details, entry.status))
+        self._arm(entry)
+
+    def show_age(self, entry: Entry, age: int, now: float) -> None:
+        """Publish the estimate for this age in slots, if it has moved."""
+        status = entry.status
+        if status.held and status.held.model and status.state_at(now) == "valid":
+            estimate = status.held.model.estimate(age)
+            if estimate != status.estimate:
+                entry.status = status._replace(estimate=estimate)
+                self.events.append(Event("estimate", now, {"age": age}, entry.status))
+
+    def expire(self, entry: Entry, now: float, cause: str) -> None:
+        if entry.status.state == "valid":
+            self._become(entry, "expired")
+            self.events.append(Event("expired", now, {"cause": cause}, entry.status))
+
+    def close_port(self, port: str, now: float) -> None:
+        """Values keep their leases, since the node may be back on another port before they end."""
+        self.open_ports.discard(port)
+        for entry in self.entries.values():
+            if entry.port == port and entry.status.state in ("expired", "unknown"):
+                self._lose(entry, now, "port_closed")
+
+    @property
+    def next_wake(self) -> float:
+        """When `advance` next has work to do, at the earliest."""
+        return self._timers[0][0] if self._timers else math.inf
+
+    def advance(self, now: float) -> None:
+        while self._timers and self._timers[0][0] <= now:
+            wake, name = heapq.heappop(self._timers)
+            entry = self.entries.get(name)
+            if entry is not None and entry.wake == wake:
+                entry.wake = math.inf
+                self._wake(entry, now)
+                self._arm(entry)
+
+    def _wake(self, entry: Entry, now: float) -> None:
+        held = entry.status.held
+        if entry.status.state != "valid" or held is None:
+            if now >= self._due(entry):
+                self._lose(entry, now, "silent")
+        elif now >= self._announcement(held):
+            self.expire(entry, held.deadline, "lease")
+            if entry.port not in self.open_ports:
+                self._lose(entry, now, "port_closed")
+        elif held.model and now >= entry.estimate_due:
+            self.show_age(entry, _age(held.since, held.model, now), now)
+            entry.estimate_due = self._next_estimate(held, now, _LOOK_AHEAD)
+
+    def _next_estimate(self, held: Held, now: float, look_ahead: int = 0) -> float:
+        """The start of a slot at least `estimate_interval` on. With `look_ahead`, slots with no news are passed."""
+        if held.model is None:
+            return math.inf
+        stride = max(math.ceil(self.config.estimate_interval / held.model.period - 1e-6), 1)
+        sample, present = held.model.sample, _age(held.since, held.model, now)
+        age = present + stride
+        last = min(age + look_ahead, sample.lease)
+        if age < last:
+            shown = sample.estimate(present)
+            age = next((later for later in range(age, last) if sample.estimate(later) != shown), last)
+        return held.since + age * held.model.period if age < sample.lease else math.inf
+
+    def _announcement(self, held: Held) -> float:
+        """A renewal may be sent at the very deadline, so the announcement gives it a moment to arrive.
+
+        The value itself is not valid in that moment.
+        """
+        return held.deadline + (min(held.model.period / 4, self.config.grace) if held.model else 0.0)
+
+    def _due(self, entry: Entry) -> float:
+        state, held = entry.status.state, entry.status.held
+        if state == "valid" and held:
+            return min(self._announcement(held), entry.estimate_due)
+        if state == "lost":
+            return math.inf
+        return entry.heard + (self.config.lost_after or max(3 * entry.longest_lease, _LEAST_PATIENCE_S))
+
+    def _arm(self, entry: Entry) -> None:
+        """A timer that is too early is left to fire and be set again, so a renewed lease costs no heap entry."""
+        due = self._due(entry)
+        if due < entry.wake:
+            entry.wake = due
+            heapq.heappush(self._timers, (due, entry.name))
+            if len(self._timers) > 2 * len(self.entries) + 64:
+                self._timers = sorted((each.wake, name) for name, each in self.entries.items() if each.wake < math.inf)
+
+    def _become(self, entry: Entry, state: State) -> None:
+        entry.status = entry.status._replace(state=state)
+        self._arm(entry)
+
+    def _lose(self, entry: Entry, now: float, cause: str) -> None:
+        self._become(entry, "lost")
+        self.report(entry, now, "lost", cause=cause)
+
+    def _leave(self, port: str) -> None:
+        self._on_port[port] -= 1
+        if not self._on_port[port]:
+            del self._on_port[port]
+
+    def _has_room(self, port: str) -> bool:
+        return len(self.entries) < self.config.max_nodes and self._on_port[port] < self.config.max_nodes_per_port
+
+    def _make_room(self, port: str, now: float) -> bool:
+        """Forget the longest-lost nodes. Sweeps are spaced, so that a flood of ids costs one look-up a frame."""
+        if now - self._swept < _SWEEP_INTERVAL_S:
+            return False
+        self._swept = now
+        port_is_full = self._on_port[port] >= self.config.max_nodes_per_port
+        lost = [
+            entry
+            for entry in self.entries.values()
+            if entry.status.state == "lost"
+            and entry.name not in self._configured
+            and (entry.port == port or not port_is_full)
+        ]
+        for entry in heapq.nsmallest(16, lost, key=lambda entry: entry.heard):
+            self.remove(entry, now)
+        return self._has_room(port)
+
+
+def _age(since: float, model: Model, now: float) -> int:
+    # A timer set for the start of a slot must land in that slot, whatever the rounding.
+    return int((now - since + 1e-6) / model.period)

@@ -1,0 +1,178 @@
+"""Keeps every configured port open, through unplugging and replugging, and moves its bytes without ever waiting."""
+
+import asyncio
+import glob
+import os
+from collections import Counter
+from collections.abc import Iterable
+from functools import partial
+from typing import Protocol
+
+from edgesched.errors import EdgeschedError
+from firmware_bridge.gateway.config import MAX_PORTS, PortConfig
+from firmware_bridge.gateway.devices import Device, open_device
+from firmware_bridge.gateway.threads import in_thread
+
+# Each port gets one read of this size in a turn, which bounds how long a noisy one keeps the others waiting.
+_TURN_BYTES = 512
+_MAX_UNSENT_BYTES = 8192
+_MAX_BUFFERED_TURNS = 256
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 5.0
+_SCAN_INTERVAL_S = 0.5
+
+
+class Listener(Protocol):
+    def port_opened(self, path: str, settings: PortConfig, mid_stream: bool) -> None: ...
+    def port_closed(self, path: str, message: str | None) -> None: ...
+    def port_read(self, path: str, chunk: bytes) -> None: ...
+
+
+class _Connection:
+    """An open port. `ended` gets the reason when it fails."""
+
+    def __init__(self, path: str, device: Device, listener: Listener, dropped: Counter[str]) -> None:
+        self._path, self._descriptor, self._listener, self._dropped = path, device.descriptor, listener, dropped
+        self._loop = asyncio.get_running_loop()
+        self._unsent = bytearray()
+        self.ended: asyncio.Future[str] = self._loop.create_future()
+        self._loop.add_reader(self._descriptor, self._readable)
+
+    def _readable(self) -> None:
+        if (chunk := self.read()) == b"":
+            self._fail("ready to read, but no data")
+        elif chunk:
+            self._listener.port_read(self._path, chunk)
+
+    def read(self) -> bytes | None:
+        try:
+            return os.read(self._descriptor, _TURN_BYTES)
+        except BlockingIOError:
+            pass
+        except OSError as error:
+            self._fail(str(error.strerror))
+        return None
+
+    def write(self, replies: bytes) -> None:
+        if self.ended.done():
+            return
+        if len(self._unsent) > _MAX_UNSENT_BYTES:
+            self._dropped["port_stuck"] += 1
+        elif self._unsent:
+            self._unsent += replies
+        else:
+            self._unsent += replies
+            if not self._flush():
+                self._loop.add_writer(self._descriptor, self._writable)
+
+    def _writable(self) -> None:
+        if self._flush():
+            self._loop.remove_writer(self._descriptor)
+
+    def _flush(self) -> bool:
+        try:
+            del self._unsent[: os.write(self._descriptor, self._unsent)]
+        except BlockingIOError:
+            pass
+        except OSError as error:
+            self._fail(str(error.strerror))
+        return not self._unsent
+
+    def _fail(self, symptom: str) -> None:
+        self.detach()
+        cause = "the server closed it" if "://" in self._path else "it was unplugged, or another program is reading it"
+        if not self.ended.done():
+            self.ended.set_result(f"lost {self._path} ({symptom}): {cause}; reopening")
+
+    def detach(self) -> None:
+        self._unsent.clear()
+        self._loop.remove_reader(self._descriptor)
+        self._loop.remove_writer(self._descriptor)
+
+
+class Ports:
+    def __init__(self, listener: Listener, dropped: Counter[str], tasks: asyncio.TaskGroup) -> None:
+        self._listener, self._dropped, self._tasks = listener, dropped, tasks
+        self._watchers: dict[PortConfig, asyncio.Task[None]] = {}
+        self._connections: dict[str, _Connection] = {}
+        self._claimed: set[str] = set()
+
+    def configure(self, wanted: Iterable[PortConfig]) -> None:
+        """A port whose settings are unchanged stays open, since reopening it would reset the board."""
+        wanted = list(wanted)
+        for settings in self._watchers.keys() - set(wanted):
+            self._watchers.pop(settings).cancel()
+        for settings in wanted:
+            if settings not in self._watchers:
+                watch = self._watch_glob(settings) if settings.is_glob else self._keep_open(settings.path, settings)
+                self._watchers[settings] = self._tasks.create_task(watch)
+
+    def write(self, path: str, replies: bytes) -> None:
+        if replies and (connection := self._connections.get(path)):
+            connection.write(replies)
+
+    def drain(self) -> None:
+        """Hand over, now, all that the system has buffered."""
+        for path, connection in self._connections.items():
+            for _ in range(_MAX_BUFFERED_TURNS):
+                if connection.ended.done() or not (chunk := connection.read()):
+                    break
+                self._listener.port_read(path, chunk)
+
+    async def _watch_glob(self, settings: PortConfig) -> None:
+        serving: dict[str, asyncio.Task[None]] = {}
+        if not glob.glob(settings.path):
+            self._listener.port_closed(settings.path, f"nothing matches {settings.path} yet; waiting for a device")
+        async with asyncio.TaskGroup() as tasks:
+            while True:
+                serving = {path: task for path, task in serving.items() if not task.done()}
+                for path in sorted(set(glob.glob(settings.path)) - serving.keys()):
+                    if len(serving) < MAX_PORTS and os.path.exists(path):
+                        serving[path] = tasks.create_task(self._keep_open(path, settings))
+                await asyncio.sleep(_SCAN_INTERVAL_S)
+
+    async def _keep_open(self, path: str, settings: PortConfig) -> None:
+        """Ends only if `path` matched a glob and has gone. A failure that repeats is reported once."""
+        loop = asyncio.get_running_loop()
+        delay, reported = _FIRST_RETRY_S, ""
+        while not settings.is_glob or os.path.exists(path):
+            started = loop.time()
+            try:
+                await self._serve(path, settings)
+                reported = ""
+            except EdgeschedError as error:
+                if str(error) != reported:
+                    reported = str(error)
+                    self._listener.port_closed(path, reported)
+            if loop.time() - started > 2 * _LAST_RETRY_S:
+                delay = _FIRST_RETRY_S
+            await asyncio.sleep(delay)
+            delay = min(2 * delay, _LAST_RETRY_S)
+            while not (settings.is_url or settings.is_glob or os.path.exists(path)) and reported:
+                delay = _FIRST_RETRY_S
+                await asyncio.sleep(_SCAN_INTERVAL_S)
+
+    async def _serve(self, path: str, settings: PortConfig) -> None:
+        real = path if settings.is_url else os.path.realpath(path)
+        if real in self._claimed:  # It has two names, or is still closing after a reload.
+            return
+        self._claimed.add(real)
+        opening = in_thread(partial(open_device, path, settings))
+        try:
+            device = await asyncio.shield(opening)
+            connection = self._connections[path] = _Connection(path, device, self._listener, self._dropped)
+            reason = None
+            try:
+                self._listener.port_opened(path, settings, device.mid_stream)
+                reason = await connection.ended
+            finally:
+                connection.detach()
+                del self._connections[path]
+                self._listener.port_closed(path, reason)
+        finally:
+            opening.add_done_callback(partial(self._release, real))
+
+    def _release(self, real: str, opening: asyncio.Future[Device]) -> None:
+        if opening.exception():
+            self._claimed.discard(real)
+        else:
+            in_thread(opening.result().close).add_done_callback(lambda _: self._claimed.discard(real))

@@ -1,0 +1,118 @@
+"""A configuration with all that it points to loaded and checked, so that applying it cannot fail half-way."""
+
+from __future__ import annotations
+
+import glob
+import os
+import stat
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from edgesched.errors import EdgeschedError, require_extra
+from edgesched.files import read_text
+from edgesched.planning import Plan
+from firmware_bridge.gateway.config import Config, MqttConfig, check_together
+from firmware_bridge.gateway.devices import access_problem, check_url
+from firmware_bridge.gateway.names import default_gateway_id
+from firmware_bridge.gateway.outputs.record import check_record
+
+if TYPE_CHECKING:
+    import ssl
+
+_MAX_PASSWORD_BYTES = 65535
+
+
+@dataclass(frozen=True)
+class Broker:
+    """Equal to another if a connection made with the one is good for the other."""
+
+    config: MqttConfig
+    password: str | None = field(default=None, repr=False)
+    certificate_times: tuple[float, ...] = ()
+    tls: ssl.SSLContext | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Setup:
+    config: Config
+    id: str
+    plans: Mapping[Path, Plan] = field(default_factory=dict)
+    broker: Broker | None = None
+
+    @property
+    def shared_plans(self) -> list[Plan]:
+        """The plans that belong to no one node."""
+        return [self.plans[path] for path in dict.fromkeys(self.config.plans)]
+
+    @property
+    def outputs(self) -> list[str]:
+        return [name for name in ("events", "record", "mqtt", "metrics") if getattr(self.config, name)]
+
+
+def prepare(config: Config, source: Path | None = None) -> Setup:
+    """Opens no port and no connection, and writes nothing. `source` is the file that `config` came from."""
+    check_together(config)
+    for port in config.ports:
+        if port.is_url:
+            check_url(port.path)
+    if config.record:
+        check_record(config.record)
+    if config.metrics:
+        require_extra("metrics", "prometheus_client")
+    plans = {path: Plan.load(path) for path in (*config.plans, *(node.plan for node in config.nodes if node.plan))}
+    if any(port.lines for port in config.ports):
+        # A predictor or a learner that cannot run must be refused now, not at the first reading.
+        for plan in plans.values():
+            plan.lifetime_source()
+            if config.learner:
+                from edgesched.learning import Learner
+
+                Learner.from_policy(config.learner, plan.policy)
+    instance = os.path.abspath(source) if source else " ".join(sorted(port.path for port in config.ports))
+    broker = _prepare_broker(config.mqtt) if config.mqtt else None
+    return Setup(config, config.id or default_gateway_id(instance), plans, broker)
+
+
+def cautions(setup: Setup) -> list[str]:
+    """What would not stop the gateway, but is probably not what was meant."""
+    config, found = setup.config, []
+    for port in config.ports:
+        if not port.is_url:
+            paths = (glob.glob(port.path) if port.is_glob else None) or [port.path]
+            found += [problem for path in paths if (problem := access_problem(path))]
+    if not setup.outputs:
+        found.append("every output is off; set events = true, or add [mqtt] or [metrics]")
+    if config.learner and not config.state_dir:
+        found.append("the learner will start afresh at each restart; set state_dir")
+    if config.mqtt and config.mqtt.password_file and config.mqtt.password_file.stat().st_mode & stat.S_IROTH:
+        found.append(f"every user can read {config.mqtt.password_file}; run chmod o-r on it")
+    return found
+
+
+def _prepare_broker(config: MqttConfig) -> Broker:
+    require_extra("mqtt", "paho")
+    password = None
+    if config.password_file:
+        password = read_text(config.password_file, _MAX_PASSWORD_BYTES).strip("\n")
+        if not password or "\n" in password:
+            raise EdgeschedError(f"{config.password_file} is not one line; put the password in it, and nothing else")
+    elif config.password_env and not (password := os.environ.get(config.password_env)):
+        raise EdgeschedError("the variable that password_env names is not set; set it, or use password_file")
+    if not config.url.startswith("mqtts:"):
+        return Broker(config, password)
+
+    import ssl
+
+    files = [path for path in (config.ca_file, config.cert_file, config.key_file) if path]
+    try:
+        times = tuple(path.stat().st_mtime for path in files)
+        tls = ssl.create_default_context(cafile=config.ca_file)
+        if config.cert_file:
+            # With no password given, OpenSSL would ask the terminal for that of an encrypted key.
+            tls.load_cert_chain(config.cert_file, config.key_file, password="")
+    except OSError as error:
+        named = error.filename or " or ".join(map(str, files))
+        raise EdgeschedError(f"cannot load {named}: {error.strerror}; give PEM files with no passphrase") from None
+    return Broker(config, password, times, tls)
