@@ -19,47 +19,53 @@ cdef inline uint64_t splitmix(uint64_t *state) noexcept nogil:
     return z ^ (z >> 31)
 
 
+# One column of an alias table. Indexing by a comparison avoids a branch that random data would mispredict.
+cdef struct Column:
+    uint32_t cut
+    uint16_t[2] lifetime  # at or above the cut, and below it
+
+
 cdef struct Dice:
     uint64_t state
     uint64_t lands_below
     uint64_t size
-    const uint32_t *keep_below
-    const uint16_t *alias
+    Column *columns
 
 
 cdef inline uint16_t roll(Dice *dice, bint *lands) noexcept nogil:
-    """One slot from one 64-bit number: the high half picks a lifetime by the alias method, the low half the fate."""
+    """One slot from one 64-bit number: the high half picks a lifetime, the low half the fate."""
     cdef uint64_t bits = splitmix(&dice.state)
     cdef uint64_t scaled = (bits >> 32) * dice.size
-    cdef uint16_t own = <uint16_t>(scaled >> 32), other = dice.alias[own]
+    cdef const Column *column = dice.columns + (scaled >> 32)
     lands[0] = <uint32_t>bits < dice.lands_below
-    return (own if <uint32_t>scaled < dice.keep_below[own] else other) + 1
+    return column.lifetime[<uint32_t>scaled < column.cut]
 
 
 cdef class World:
     """Seeded arrivals and packet fates. A seed gives the same stream on every machine, however it is cut up."""
 
     cdef Dice dice
-    cdef array keep_below, alias
+    cdef array memory
 
     def __cinit__(self, lifetimes, double p_success, uint64_t seed):
         size, total = len(lifetimes), sum(lifetimes)
         if not 1 <= size <= ES_MAX_LIFETIME or not 0 <= p_success <= 1:
             raise ValueError("not a lifetime law and a probability")
-        self.keep_below, self.alias = array("I", [0] * size), array("H", range(size))
+        self.memory = array("B", bytes(size * sizeof(Column)))
+        cdef Column *columns = <Column *>self.memory.data.as_voidptr
+        for own in range(size):
+            columns[own].lifetime[0] = columns[own].lifetime[1] = own + 1
         mass = [chance * size / total for chance in lifetimes]
         light = [i for i in range(size) if mass[i] < 1]
         heavy = [i for i in range(size) if mass[i] >= 1]
         while light and heavy:
             small, large = light.pop(), heavy.pop()
-            self.keep_below[small], self.alias[small] = int(mass[small] * TWO_32), large
+            columns[small].cut, columns[small].lifetime[0] = int(mass[small] * TWO_32), large + 1
             mass[large] -= 1 - mass[small]
             (light if mass[large] < 1 else heavy).append(large)
         self.dice.state = splitmix(&seed)  # so that neighbouring seeds do not share a stream
         self.dice.lands_below = <uint64_t>(p_success * TWO_32)
-        self.dice.size = size
-        self.dice.keep_below = <const uint32_t *>self.keep_below.data.as_voidptr
-        self.dice.alias = <const uint16_t *>self.alias.data.as_voidptr
+        self.dice.size, self.dice.columns = size, columns
 
     def draw(self, Py_ssize_t slots):
         """The next `slots` arrivals, and whether a packet would land in each."""
@@ -139,17 +145,28 @@ cdef class Scheduler:
 
 def count_events(Scheduler scheduler not None, World world not None, uint64_t slots):
     """Runs `slots` slots in constant memory. Returns how many were sent in, delivered in, and valid."""
-    cdef es_timers timers = scheduler.timers
-    cdef es_table table = scheduler.table
-    cdef Dice dice = world.dice
-    cdef uint64_t slot, sent = 0, delivered = 0, valid = 0
-    cdef bint sends, lands
+    cdef uint64_t[3] counts
     with nogil:
-        for slot in range(slots):
-            es_arrive(&timers, roll(&dice, &lands))
-            sends = es_should_send(&timers, &table)
-            sent += sends
-            delivered += sends & lands
-            valid += es_end_slot(&timers, sends & lands)
-    scheduler.timers, world.dice = timers, dice
-    return sent, delivered, valid
+        count(&scheduler.timers, scheduler.table, &world.dice, slots, counts)
+    return counts[0], counts[1], counts[2]
+
+
+cdef void count(es_timers *at, es_table table, Dice *source, uint64_t slots, uint64_t *counts) noexcept nogil:
+    # Local copies stay in registers.
+    cdef es_timers timers = at[0]
+    cdef Dice dice = source[0]
+    cdef uint64_t left = slots, sent = 0, delivered = 0, lapsed = 0
+    cdef bint lands
+    while left:
+        left -= 1
+        es_arrive(&timers, roll(&dice, &lands))
+        if es_should_send(&timers, &table):
+            sent += 1
+            if lands:
+                delivered += 1
+                es_end_slot(&timers, True)
+                continue
+        if not es_end_slot(&timers, False):
+            lapsed += 1
+    at[0], source[0] = timers, dice
+    counts[0], counts[1], counts[2] = sent, delivered, slots - lapsed

@@ -6,9 +6,9 @@ Row r of D needs only row r - 1 and the diagonal, worth[s] = D(s, s), so one swe
 diagonal to a new one. For a fixed table that map is affine, and GMRES finds its fixed point. Arrays are indexed by s.
 """
 
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, fmax, hypot, sqrt
-from libc.stdlib cimport calloc, free
 
 cdef enum:
     KRYLOV = 48         # directions kept before GMRES restarts
@@ -37,13 +37,12 @@ cdef class Model:
     cdef double *step
     cdef double *slope
     cdef double *basis
-    cdef readonly int sweeps
 
     def __cinit__(self, lifetimes, double p_success):
         cdef int s, n = len(lifetimes) + 2
         cdef double total = sum(lifetimes), tail = 0, at_most = 1
         self.size, self.p = n - 2, p_success
-        self.memory = <double *>calloc((VECTORS + KRYLOV + 1) * n, sizeof(double))
+        self.memory = <double *>PyMem_Calloc((VECTORS + KRYLOV + 1) * n, sizeof(double))
         if not self.memory:
             raise MemoryError
         cdef double *m = self.memory
@@ -61,7 +60,7 @@ cdef class Model:
             at_most *= self.shorter[s]
 
     def __dealloc__(self):
-        free(self.memory)
+        PyMem_Free(self.memory)
 
     def evaluate(self, thresholds, double reward, double cost):
         """The table's gain, and a bound on that figure's error."""
@@ -129,7 +128,6 @@ cdef class Model:
         cdef double *ahead = self.ahead
         cdef double *when_empty = self.when_empty
         cdef const double *table = self.table
-        self.sweeps += 1
         for s in range(1, size + 1):
             row[s] = 0
             when_empty[s] = p * worth[s] - cost if table[s] >= 0 else 0
@@ -154,7 +152,6 @@ cdef class Model:
         cdef double *improved = self.improved
         cdef const double *worth = self.worth
         cdef const double *when_empty = self.when_empty
-        self.sweeps += 1
         for s in range(1, size + 1):
             row[s], improved[s] = 0, -1
             empty_gap = fmax(empty_gap, fmax(p * worth[s] - cost, 0) - when_empty[s])
