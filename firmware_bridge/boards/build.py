@@ -174,7 +174,7 @@ def build_firmware(
     uploaded plans whose tables have up to that many rows.
     """
     most_rows = 254 if len(plan.policy.thresholds) <= 254 else 4096
-    flags = ["-DES_LOCKSTEP"] * lockstep
+    flags = ["-DES_LOCKSTEP"] * lockstep + ["-flto"] * (board != "host")
     for macro, what, number, most in (
         ("ES_NODE_ID", "a node id", node_id, 2**32 - 1),
         ("ES_PERIOD_MS", "a period in milliseconds", period_ms, 2**31 - 1),

@@ -4,6 +4,8 @@
  *
  * Interrupts stay masked. A pending one still ends a WFI, so the port needs no handlers.
  */
+#include <stddef.h>
+
 #include "es_port.h"
 #include "es_sample.h"
 
@@ -120,6 +122,22 @@ void es_port_idle(uint32_t millis) {
     NVIC_CLEAR_PENDING = WAKING_INTERRUPTS;
     if (!UART->event[RX_READY] && microseconds() - from < rest)
         __asm__ volatile("wfi");
+}
+
+/* The compiler calls these two for struct copies, and the C library's are ten times the size. */
+void *memcpy(void *to, const void *from, size_t count);
+void *memset(void *to, int byte, size_t count);
+
+__attribute__((used)) void *memcpy(void *to, const void *from, size_t count) {
+    while (count--)
+        ((volatile uint8_t *)to)[count] = ((const uint8_t *)from)[count];
+    return to;
+}
+
+__attribute__((used)) void *memset(void *to, int byte, size_t count) {
+    while (count--)
+        ((volatile uint8_t *)to)[count] = (uint8_t)byte;
+    return to;
 }
 
 /* From microbit.ld. */

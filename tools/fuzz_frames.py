@@ -1,0 +1,56 @@
+"""Fuzz everything that reads the serial line, under the address and undefined-behaviour sanitizers.
+
+    python tools/fuzz_frames.py --seconds 600
+
+An input that fails is written to the current folder.
+"""
+
+import argparse
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from edgesched._core.wire import Ack, Hello, Packet, Report, ask
+from edgesched.export.library import headers_in, library_files
+from edgesched.files import write_files
+
+TESTS = Path(__file__).resolve().parents[1] / "tests" / "c"
+
+
+def starting_inputs() -> dict[str, bytes]:
+    """One sound frame of each kind, so that the raw half of the target starts beyond the CRC."""
+    report = Report(1, 0, 1, 0, 1, Hello(1, 1000, 0, -2, 0, 100, 3), bytes(range(11)))
+    frames = [report.encode(), Ack(1, 0, 1, 1, 0, 0, 1).encode(), ask(1), Packet(0x11, 1, 0, 0, bytes(8)).encode()]
+    return {str(number): frame for number, frame in enumerate(frames)}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--seconds", type=int, default=600)
+    parser.add_argument("--runs", type=int, default=-1, help="stop sooner, after this many inputs")
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    if not shutil.which("clang"):
+        sys.exit("error: clang is not installed; run: sudo apt install clang libclang-rt-dev")
+    files = {name: (TESTS / name).read_text() for name in ("fuzz_frames.c", "check.h")}
+    files |= library_files(headers_in(files["fuzz_frames.c"]))
+    with tempfile.TemporaryDirectory() as folder:
+        write_files(folder, files)
+        write_files(f"{folder}/corpus", starting_inputs())
+        flags = ["-O1", "-g", "-fsanitize=fuzzer,address,undefined", "-fno-sanitize-recover=all", "-o", "fuzz"]
+        subprocess.run(["clang", *flags, *(name for name in files if name.endswith(".c"))], cwd=folder, check=True)
+        limits = [
+            f"-max_total_time={options.seconds}",
+            f"-runs={options.runs}",
+            f"-seed={options.seed}",
+            "-max_len=400",
+        ]
+        return subprocess.run(
+            [f"{folder}/fuzz", *limits, "-detect_leaks=0", f"{folder}/corpus"], check=False
+        ).returncode
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,75 @@
+/* The parts that tools/footprint.py measures, each with the least code that calls it. With no PART_ defined,
+ * this is the empty program that is subtracted from the others.
+ */
+#include "parts.h"
+
+#if defined(PART_TIMERS)
+
+#include "sensor_plan.h"
+
+static es_timers timers;
+
+void part_start(void) {
+    es_advance(&timers, 1);
+}
+
+void part_slot(int32_t reading, bool lands) {
+    es_arrive(&timers, (es_timer)reading);
+    es_end_slot(&timers, es_should_send(&timers, &sensor_table) & lands);
+}
+
+#elif defined(PART_NODE)
+
+#include "sensor_plan.h"
+
+static sensor_state state;
+
+void part_start(void) {
+    sensor_init(&state);
+    sensor_forget(&state);
+}
+
+void part_slot(int32_t reading, bool lands) {
+    if (sensor_step(&state, reading) && lands)
+        sensor_acked(&state);
+    uint16_t slots = sensor_sleep_slots(&state);
+    if (slots)
+        sensor_skip(&state, slots);
+}
+
+#elif defined(PART_PROTOCOL)
+
+#include "es_session.h"
+#include "sensor_plan.h"
+
+static es_session session;
+static es_reader reader;
+static uint8_t body[ES_ACK_BYTES];
+
+void part_start(void) {
+    es_session_init(&session, 1, 1, 1000);
+}
+
+/* Writes the longest report, and reads as many bytes as an acknowledgement has. */
+void part_slot(int32_t reading, bool lands) {
+    uint8_t frame[ES_FRAME_MAX];
+    es_sample sample;
+    sample.reading = reading;
+    sample.lead = sample.slope = 0;
+    sample.lease = sample.shape = lands;
+    es_session_slot(&session, &sensor_plan, &sample, frame);
+    for (uint8_t i = 0; i < ES_ACK_BYTES + ES_FRAME_EXTRA; i++)
+        es_frame_read(&reader, frame[i], body, sizeof body);
+    es_session_receive(&session, body, sizeof body);
+}
+
+#else
+
+void part_start(void) {
+}
+
+void part_slot(int32_t reading, bool lands) {
+    (void)reading, (void)lands;
+}
+
+#endif
