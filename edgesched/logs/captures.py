@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import chain
 
 import numpy as np
@@ -11,14 +12,18 @@ from edgesched.errors import EdgeschedError
 from edgesched.logs.cells import ABSENT, UNIT, Kind, kind_of
 from edgesched.logs.delimited import Stamped
 from edgesched.logs.log import Account
-from edgesched.logs.table import Chunk, Row, Table, describe_columns
+from edgesched.logs.stamps import shape_of
+from edgesched.logs.table import Chunk, Row, Table, by_column, describe_columns
 
 MAX_NAMES = 200
 
-_TIME = r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T_,]{1,2})?\d\d?:\d\d?:\d\d?(?:[.,:]\d+)?(?: ?[AP]M)?(?:Z|[-+]\d\d:?\d\d)?"
+_TIME = (
+    r"(?:(?:\d{1,4}[-/. ]\w{1,3}[-/. ]\d{1,4}|[A-Z][a-z]{2} \d\d?,? \d{4})[ T_,]{1,2}\d\d?:\d\d?(?::\d\d?)?"
+    r"|\d\d?:\d\d?:\d\d?)(?:[.,:]\d+)?(?: ?[AP]M)?(?:Z|[-+]\d\d:?\d\d)?"
+)
 # The Arduino IDE writes "12:00:01.123 -> ", PlatformIO "12:00:01.123 > ", and minicom and Tera Term brackets.
 TERMINAL_STAMP = re.compile(rf"(\[)?({_TIME})(?(1)\](?![,;\t])| ?-?>) ?")
-ANY_STAMP = re.compile(rf"(\[)?({_TIME}|1\d{{9}}(?:\d{{3}}|\.\d+)?\b)\]?(?: ?-?>)?")
+ANY_STAMP = re.compile(rf"(\[|[A-Z][a-z]{{2}} +\d\d? )?({_TIME}|1\d{{9}}(?:\d{{3}}|\.\d+)?\b)\]?(?: ?-?>)?")
 
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d+(?![.\d]|,\d))?|\.\d+)(?:[eE][-+]?\d+)?(?![\d:]|\.\d|x[\dA-Fa-f])"
 _VALUE = rf"{_TIME}|{_NUMBER}|(?i:nan|inf|ovf)\b"
@@ -42,36 +47,42 @@ def most_match(pattern: re.Pattern[str], lines: Sequence[str]) -> bool:
 
 
 def pair_coverage(lines: Sequence[str]) -> float:
-    """The share of lines that hold a name and a number."""
-    found = sum(any(kind_of(value) is Kind.NUMBER for value in _pairs(line).values()) for line in lines)
-    return found / max(len(lines), 1)
+    """The share of lines that hold a name and a number. "Reading 17:" is no name, since it never recurs."""
+    named = [[name for name, value in _pairs(line).items() if kind_of(value) is Kind.NUMBER] for line in lines]
+    counts = Counter(chain.from_iterable(named))
+    return sum(any(counts[name] > 1 or len(lines) < 3 for name in names) for names in named) / max(len(lines), 1)
 
 
 def _pairs(line: str) -> dict[str, str]:
     """A unit becomes part of the name, because sketches print one quantity in two units."""
     pairs: dict[str, str] = {}
-    for name, number, unit, word in _JSON_PAIR.findall(line) or _PAIR.findall(line):
-        name = f"{name} ({unit})" if unit else name
-        if name in pairs:
-            name = f"{name} {len(pairs) + 1}"
-        pairs[name] = number or word
+    for name_span, value_span, unit_span in _pair_spans(shape_of(line)):
+        name = f"{line[name_span]} ({line[unit_span]})" if unit_span else line[name_span]
+        pairs[name if name not in pairs else f"{name} {len(pairs) + 1}"] = line[value_span]
     return pairs
+
+
+@lru_cache(maxsize=1024)
+def _pair_spans(shape: str) -> list[tuple[slice, slice, slice | None]]:
+    """Lines that differ only in their digits have their names and values in the same places."""
+    return [
+        (slice(*pair.span(1)), slice(*pair.span(2 if pair[2] else 4)), slice(*pair.span(3)) if pair[3] else None)
+        for pair in list(_JSON_PAIR.finditer(shape)) or _PAIR.finditer(shape)
+    ]
 
 
 def read_pairs(head: Stamped, rest: Iterator[Stamped], account: Account) -> Table:
     """A column for each name that recurs in the first lines."""
-    found = list(map(_pairs, head[0]))
-    counts = Counter(chain.from_iterable(found))
-    if len(counts) > MAX_NAMES or re.match(r"\s*(\[\s*\{|\{.*\[\s*\{.*\}\s*,\s*\{.*\]\s*\}\s*$)", head[0][0][:5000]):
-        names = [name for name, count in counts.most_common(MAX_NAMES) if count > 2]
-        if not names:
-            raise EdgeschedError("it is one JSON document; export it as CSV, or as one JSON object a line")
-    else:
-        names = [name for name, count in counts.items() if count > 1 or max(counts.values()) < 3]
+    counts = Counter(chain.from_iterable(map(_pairs, head[0])))
+    most = max(counts.values())
+    if most < 3 and (len(counts) > MAX_NAMES or any(re.search(r"\}\s*,\s*\{", line) for line in head[0])):
+        raise EdgeschedError("it is one JSON document; export it as CSV, or as one JSON object a line")
+    commonest = dict(counts.most_common(MAX_NAMES))
+    names = [name for name, count in counts.items() if name in commonest and (count > 1 or most < 3)]
     account.note("layout", "name:value pairs")
     chunks = _chunks(chain([head], rest), names, account)
     first = next(chunks)
-    return Table(describe_columns(names + ["time"] * (head[1] is not None), first[1]), chain([first], chunks), ",")
+    return Table(describe_columns(names + ["time"] * (head[1] is not None), first), chain([first], chunks), ",")
 
 
 def _chunks(blocks: Iterator[Stamped], names: list[str], account: Account) -> Iterator[Chunk]:
@@ -93,6 +104,6 @@ def _chunks(blocks: Iterator[Stamped], names: list[str], account: Account) -> It
             for place, value in cells:
                 rows[-1][place] = value
         whole = len(rows) - (len(rows) > 1000)  # the last row of a full block may go on in the next
-        yield np.array(numbers[:whole], np.int64), rows[:whole]
+        yield Chunk(np.array(numbers[:whole], np.int64), by_column(rows[:whole]))
         numbers, rows = numbers[whole:], rows[whole:]
-    yield np.array(numbers, np.int64), rows
+    yield Chunk(np.array(numbers, np.int64), by_column(rows))

@@ -17,7 +17,7 @@ DAMAGED = "\0damaged"  # the row has too few or too many cells to trust this one
 UNIT = (
     r"(?:[°º*?\ufffd]|Â°|deg(?:rees?)? ?)[CFK]?|[CFK℃℉%]|% ?(?:RH|rh|rH)|RH|[Cc]elsius|[Ff]ahrenheit|pp[mb]|lu?x"
     r"|[mµμukMh]?(?:V|A|W|Wh|VA|Pa|bar|Hz|g|m|s|L|l|S|T|Ω|[Oo]hms?)|cm|in|ft|psi|inHg|mmHg|dB[mA]?|rpm|NTU|mph|min|h"
-    r"|km/h|m/s(?:\^?2|²)?|[µμum]g/(?:m\^?[3³]|[lL])|W/m\^?[2²]|[µμum]S/cm|rad/s"
+    r"|km/h|m/s(?:\^?[\d²])?|[µμum]g/(?:m\^?[\d³]|[lL])|W/m\^?[\d²]|[µμum]S/cm|rad/s"
 )
 _NO_READING = re.compile(
     r"|[-+]?(nan|inf|infinity|∞)|-+|[?*.–—]|n/?a|n\.a\.|nat|<na>|null|none|nil|unavailable|unknown|undefined|missing"
@@ -25,7 +25,8 @@ _NO_READING = re.compile(
 )
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-+]?) ?[$€£]?(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*)"
-    r"(?P<power>[eE][-+]?\d+)?(?P<minus>-)? ?(?P<unit>[^\d\s.,:;=|()+\-\"'][^\d\s.,:;=|()]{0,11}[23]?(?: ?[CF]| RH)?)?"
+    r"(?P<power>[eE][-+]?\d+)?(?P<minus>-)? ?"
+    r"(?P<unit>[^\d\s.,:;=|()+\-\"'][^\d\s.,:;=|()]{0,11}(?:(?<=[ms^])\d)?(?: ?[CF]| RH)?)?"
     r"(?(open)\))"
 )
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{2,3}})*[{mark}]\d{{3}}") for mark in ".,"}

@@ -37,6 +37,7 @@ _PARTS = (
 )
 _UNIX_YEARS = (6e8, 4.2e9)  # 1989 to 2103
 _SPREADSHEET_YEARS, _SPREADSHEET_1970 = (32000, 60000), 25569  # days since 1900
+_END_OF_TIME = (datetime.max - datetime(1970, 1, 2)).total_seconds()
 
 
 @dataclass(frozen=True)
@@ -79,10 +80,17 @@ def find_clock(table: Table, named: str | None, unit: str | None, reading: Colum
     written = [column for column in columns if column.kind is Kind.TIME or _is_compact(column)]
     # InfluxDB repeats the bounds of its query in every row.
     written.sort(key=lambda column: (column.heading in ("_start", "_stop"), len(set(column.sample)) == 1))
+    if written and reading:  # loggers pasted side by side each bring their own times
+        twins = [c for c in written if c.index < reading.index and _stem(c) == _stem(written[0]) != ""]
+        written = twins[::-1] + written
     clocks = [_text_clock(column, columns) for column in written]
     counted = [clock for column in columns if (clock := _number_clock(column, unit, named=False))]
     clocks += filter(None, [_clock_in_parts(columns)])
     return max(clocks + counted, key=_merit, default=None)
+
+
+def _stem(column: Column) -> str:
+    return re.sub(r"[\W\d_]", "", column.heading)
 
 
 def _named_clock(table: Table, named: str, unit: str | None, columns: list[Column]) -> Clock:
@@ -217,9 +225,6 @@ def read_times(
         account.note("times", "the offset from UTC changes, and was allowed for")
     local[local >= _END_OF_TIME] = np.nan
     return Times(local - stamps.offsets, local, "date")
-
-
-_END_OF_TIME = (datetime.max - datetime(1970, 1, 2)).total_seconds()
 
 
 def _read_numbers(clock: Clock, blocks: Sequence[str], decimal: str | None, name: str, account: Account) -> Times:

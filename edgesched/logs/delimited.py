@@ -2,25 +2,27 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
 
 from edgesched.logs.cells import ABSENT, BLANK, DAMAGED, Kind, kind_of
 from edgesched.logs.header import Header, find_header, is_blank, is_comment
 from edgesched.logs.log import Account, quoted
-from edgesched.logs.splitting import SEPARATORS, split
-from edgesched.logs.table import Chunk, Row, Table, describe_columns
+from edgesched.logs.splitting import SEPARATORS, split, split_evenly
+from edgesched.logs.table import Chunk, Row, Table, by_column, describe_columns
 
 # Lines, and for a capture the time that the terminal put before each.
 Stamped = tuple[list[str], list[str] | None]
 
 _HEADER_SEARCH_LINES = 1000
+_FOOT_ROWS = 10  # how far above the end totals may start
 _BLANK_OR_COMMENT = re.compile(r'\n[ \t,;|"]*[\n#/`]')
 _TOTAL = re.compile(
-    r"(?i)\W*(grand |sub)?(totals?|sum(me)?|gesamt|average|avg|mean|median|min(imum)?|max(imum)?|count)\W*"
+    r"(?i)\W*(grand |sub)?(totals?|sum(me)?|gesamt|average|avg|mean|median"
+    r"|min(imum)?|max(imum)?|count|st(an)?d(ard)?\.? ?dev\w*)\W*"
 )
 
 
@@ -36,7 +38,7 @@ def read_delimited(
     rows = _Rows(header, separator, keeps_blanks, account, line=header.start + 1)
     first = rows.read((data, stamps and stamps[header.start :]))
     headings = header.headings + ["time"] * (stamps is not None)
-    return Table(describe_columns(headings, first[1]), chain([first], map(rows.read, rest)), separator)
+    return Table(describe_columns(headings, first), chain([first], map(rows.read, rest)), separator)
 
 
 @dataclass
@@ -54,35 +56,41 @@ class _Rows:
         lines, stamps = block
         numbers = np.arange(self.line, self.line + len(lines), dtype=np.int64)
         self.line += len(lines)
-        rows = split(lines, self.separator)
-        widths = Counter(map(len, rows))
-        if not self._is_plain(lines, rows, widths):
-            usual = {width for width, count in widths.items() if count >= max(3, len(rows) / 20)}
-            mended = [self._mend(row, line, usual) for row, line in zip(rows, numbers.tolist(), strict=True)]
-            for i in range(max(len(rows) - 10, 0), len(rows)):
-                if mended[i] and self._is_total(rows[i], rows[: max(len(rows) - 10, 1)]):
-                    self.account.skip("totals", int(numbers[i]))
-                    mended[i] = None
-            kept = [i for i, row in enumerate(mended) if row]
-            numbers, rows = numbers[kept], [row for row in mended if row]
-            stamps = stamps and [stamps[i] for i in kept]
-        if stamps:
-            rows = [[*row, stamp] for row, stamp in zip(rows, stamps, strict=True)]
-        return numbers, rows
+        column = self._plain_columns(lines)
+        if column is None:
+            rows = self._mend_all(split(lines, self.separator), numbers.tolist())
+            kept = list(map(bool, rows))
+            numbers, stamps = numbers[kept], stamps and list(compress(stamps, kept))
+            column = by_column(list(filter(None, rows)))
+        size = len(self.header.headings)
+        return Chunk(numbers, lambda index: column(index) if index < size else stamps or [])
 
-    def _is_plain(self, lines: list[str], rows: list[Row], widths: Counter[int]) -> bool:
-        """Whether a block needs no mending, which nearly all do not."""
-        if self.moved or self.header.split_decimal or set(widths) != {len(self.header.headings)}:
-            return False
+    def _plain_columns(self, lines: list[str]) -> Callable[[int], list[str]] | None:
+        """The columns of a block that needs no mending, as nearly all do not."""
         text = "\n" + "\n".join(lines) + "\n"
         heading = max(self.header.written, key=len, default="")
-        if (heading and heading in text) or _BLANK_OR_COMMENT.search(text):
-            return False
-        return not any(_TOTAL.fullmatch(cell) for row in rows[-10:] for cell in row)
+        if self.moved or self.header.split_decimal or (heading and heading in text) or _BLANK_OR_COMMENT.search(text):
+            return None
+        if any(_TOTAL.fullmatch(cell) for row in split(lines[-_FOOT_ROWS:], self.separator) for cell in row):
+            return None
+        column, width = split_evenly(lines, self.separator)
+        if not self.header.width <= width <= len(self.header.headings):
+            return None
+        return lambda index: column(index) if index < width else [""] * len(lines)
+
+    def _mend_all(self, rows: list[Row], lines: list[int]) -> list[Row | None]:
+        usual = {width for width, count in Counter(map(len, rows)).items() if count >= max(3, len(rows) / 20)}
+        mended = [self._mend(row, line, usual) for row, line in zip(rows, lines, strict=True)]
+        foot = max(len(rows) - _FOOT_ROWS, 1)
+        for i in range(foot, len(rows)):
+            if mended[i] and self._is_total(rows[i], rows[:foot]):
+                self.account.skip("totals", lines[i])
+                mended[i] = None
+        return mended
 
     def _is_total(self, row: Row, earlier: list[Row]) -> bool:
         """A word such as "Total" is a label like any other in a column that has had it before."""
-        return any(
+        return Kind.TIME not in map(kind_of, row) and any(
             _TOTAL.fullmatch(cell) and not any(before[i : i + 1] == [cell] for before in earlier)
             for i, cell in enumerate(row)
             if cell[-1:].isalpha() or cell.endswith(":")

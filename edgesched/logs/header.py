@@ -10,12 +10,13 @@ from edgesched.logs.cells import UNIT, Kind, kind_of, means_no_reading, usual_ki
 from edgesched.logs.log import Account
 from edgesched.logs.names import names_time, same_names
 from edgesched.logs.splitting import counts_rows
-from edgesched.logs.table import SAMPLE_ROWS, Row
+from edgesched.logs.table import Row
 
 _TYPED = (Kind.NUMBER, Kind.TIME)
 _UNIT_CELL = re.compile(
     rf"[(\[].*[)\]]|{UNIT}|-|(?i:units?|ts|rn|utc|avg|smp|min|max|tot|std|deg ?\w|[ymd]{{2,4}}\W.*)"
 )
+_BODY_ROWS = 60
 _RUN = 3  # this many rows of data in succession end the search for a header
 
 
@@ -43,18 +44,24 @@ def find_header(
     """`rows` are the first of the file; `wanted` is the column that the user asked for."""
     filled = [row for row in rows if not is_blank(row) and not is_comment(row)]
     body = [row for row in filled if any(kind_of(cell) in _TYPED for cell in row)]
+    body = body or [row for row in filled if len(row) == 1 and means_no_reading(row[0])]
     if not body:
         raise EdgeschedError("found no rows with numbers; check that it is the right file, or give --separator")
     body = body[len(body) // 2 :] if len(body) > 20 else body
     widths = Counter(map(len, body))
     width = max(widths, key=lambda width: (widths[width], width))
-    body = [row for row in body if len(row) == width][-SAMPLE_ROWS:]
+    body = [row for row in body if len(row) == width][-_BODY_ROWS:]
     kinds = [usual_kind(cells) for cells in zip(*body, strict=True)]
+    kinds = [Kind.NUMBER] if kinds == [Kind.EMPTY] else kinds
 
-    is_data = [_is_data(row, kinds) for row in rows]
+    is_data: list[bool] = []
+    for row in rows:
+        is_data.append(_is_data(row, kinds))
+        if is_data[-_RUN - 1 :] == [True] * (_RUN + 1):
+            break
     if rows[0][1:] == [str(i) for i in range(width - 1)] and rows[0][:1] == [""] and width > 1:
         is_data[0] = False  # pandas numbers the columns that have no name
-    end = _first_run(rows, is_data)
+    end = _first_run(rows[: len(is_data)], is_data)
     scores = {i: _header_score(rows[i], kinds, wanted) for i in range(end) if not is_data[i]}
     at = max((i for i, score in scores.items() if score), key=lambda i: (scores[i], i), default=-1)
     start = next((i for i in range(at + 1, end) if is_data[i] or (at >= 0 and _may_be_data(rows[i], kinds))), end)
@@ -130,7 +137,8 @@ def _header_score(row: Row, kinds: list[Kind], wanted: str | None) -> tuple[floa
     headings = _headings(row)
     names = [heading for heading in headings if heading]
     used = sum(kind is not Kind.EMPTY for kind in kinds)
-    named = wanted is not None and bool(same_names(wanted, names)) and not wanted.isdecimal()
+    over_readings = [name for name, kind in zip(headings, kinds, strict=False) if kind is not Kind.TIME]
+    named = wanted is not None and not wanted.isdecimal() and bool(same_names(wanted, over_readings))
     if not names or row[0].startswith("```") or row[0].lower().startswith("sep="):
         return ()
     if len(names) < min(used / 2, used - 1) or (len(row) == 1 and len(kinds) > 1 and not named and used != 1):
@@ -140,16 +148,14 @@ def _header_score(row: Row, kinds: list[Kind], wanted: str | None) -> tuple[floa
     numbers = sum(kind_of(name) in _TYPED for name in names) / len(names)
     if numbers == 1 and row[0]:
         return ()
-    timed = any(map(names_time, names)) and any(kind in _TYPED for kind in kinds)
-    fits = min(len(set(names)), used) / max(used, 1)
-    return (
+    return (  # in order of weight
         numbers < 0.5 or named,
-        fits > 0.5,
+        len(names) + (not headings[0]) > used / 2,
         named,
         not _is_units(row),
         not is_comment(row) or row[0] == "#",
-        timed,
-        fits,
+        any(map(names_time, names)),
+        min(len(set(names)), used),
     )
 
 
@@ -166,7 +172,9 @@ def _align(
     if separator == " " and len(headings) > len(kinds):
         account.warn("the header has more words than the rows have cells, so it was not used; choose columns by number")
         return [], False
-    if len(headings) >= used:
+    # An empty last column must not hide that the times stand one place to the right of their heading.
+    shifted = timed is not None and kinds[timed + 1 :][:1] == [Kind.TIME] != kinds[timed:][:1]
+    if len(headings) >= used and not (shifted and len(kinds) > len(headings)):
         return headings, False
 
     first = [row[0] for row in body]

@@ -57,7 +57,7 @@ def _is_pairs(lines: list[str], separator: str) -> bool:
     if captures.pair_coverage(lines) < 0.3:
         return False
     if separator in ("", " "):
-        return coverage(lines, "") < 0.5
+        return coverage(lines, separator) < 0.95
     rows = split(lines, separator)
     # A label that ends in a colon may be set off from its number by a tab or a comma.
     labelled = sum(any(cell.rstrip().endswith((":", "=")) or "{" in cell[:1] for cell in row) for row in rows)

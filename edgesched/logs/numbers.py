@@ -24,12 +24,13 @@ REASONS = {
 _MARKERS = {"": EMPTY, DAMAGED: TORN, BLANK: BLANK_LINE}
 _LARGEST = 1e100  # sums and squares of readings must stay finite
 _MAX_UNITS = 100
-_PREFIXES = {"": 1.0} | dict(zip("nμumchkKMG", (1e-9, 1e-6, 1e-6, 1e-3, 1e-2, 1e2, 1e3, 1e3, 1e6, 1e9), strict=True))
+_PREFIXES = {"": 1, "n": 1e-9, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "c": 1e-2, "h": 100, "k": 1e3, "K": 1e3, "M": 1e6}
 _STATES = {"on": 1, "true": 1, "yes": 1, "open": 1, "high": 1, "off": 0, "false": 0, "no": 0, "closed": 0, "low": 0}
 # What shows a mark to be the decimal one: it is not followed by a group of three, or follows no leading group.
 _IS_DECIMAL = {
     mark: re.compile(
-        rf"[{mark}](?:(?:\d\d?|\d{{4,}})(?![\d.,])|\d+[eE]|(?<=\d{{4}}.)\d|(?<=[ '’{other}]\d{{3}}.)\d|(?<=(?<!\d)0.)\d)"
+        rf"[{mark}](?:(?:\d\d?|\d{{4,}})(?![\d.,])|\d+[eE]"
+        rf"|(?<=\d{{4}}.)\d|(?<=[ '’{other}]\d{{3}}.)\d|(?<=(?<!\d)0.)\d)"
         rf"|[{other}]\d{{3}}[{other}]\d{{3}}(?!\d)"
     )
     for mark, other in (".,", ",.")
@@ -59,19 +60,19 @@ def decimal_mark(blocks: Sequence[str], others: str, separator: str, account: Ac
     if example is None:
         return "."
     doubt = f"{quoted(example[0])} may have a decimal mark or a thousands mark"
+    # Beside 987, 1.023 is most likely a thousand and more.
+    hundreds = any(re.search(r"(?m)^ *-?\d{3} *$", block) for block in blocks)
     beside = [mark for mark in ".," if _IS_DECIMAL[mark].search(others)]
-    if len(beside) == 1:
+    if len(beside) == 1 and not (hundreds and beside == present):
         if beside != present:
             account.warn(f"{doubt}; took it for thousands, as other columns suggest; settle it with --decimal")
         return beside[0]
-    # Beside 987, 1.023 is most likely a thousand and more.
-    hundreds = any(re.search(r"(?m)^ *-?\d{3} *$", block) for block in blocks)
     if not hundreds and (present == ["."] or (present == [","] and separator == ";")):
         return present[0]
     raise EdgeschedError(f"{doubt}; give --decimal point or --decimal comma")
 
 
-def parse_numbers(blocks: Sequence[str], decimal: str, missing: Sequence[float | str], account: Account) -> Numbers:
+def parse_numbers(blocks: Sequence[str], decimal: str, missing: Sequence[str], account: Account) -> Numbers:
     """Each block holds cells, one a line."""
     sentinels, words = _sentinels(missing, decimal)
     units = {"": 0}
@@ -88,9 +89,9 @@ def parse_numbers(blocks: Sequence[str], decimal: str, missing: Sequence[float |
     return Numbers(values, codes)
 
 
-def _sentinels(missing: Sequence[float | str], decimal: str) -> tuple[list[float], set[str]]:
+def _sentinels(missing: Sequence[str], decimal: str) -> tuple[list[float], set[str]]:
     numbers, words = [], set()
-    for text in map(str, missing):
+    for text in missing:
         for item in [text] if parse_number(text) else text.split(","):
             if number := parse_number(item, decimal if "," in item else "."):
                 numbers.append(number[0])
@@ -103,7 +104,7 @@ def _parse_block(block: str, decimal: str, words: set[str], units: dict[str, int
     plain = "_" not in block and (decimal == "." or "." not in block)
     if plain:
         try:
-            values = np.array(list(map(float, block.replace(decimal, ".").split("\n"))))
+            values = np.fromiter(map(float, block.replace(decimal, ".").split("\n")), float)
             return Numbers(values, np.zeros(len(values), np.int8))
         except ValueError:
             pass

@@ -1,30 +1,30 @@
 """From a file to a Log, stage by stage."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import TypeVar
 
 import numpy as np
 
 from edgesched.errors import EdgeschedError
 from edgesched.files import StrPath
-from edgesched.logs import numbers, signals
+from edgesched.logs import numbers, options, signals
 from edgesched.logs.cells import Kind
-from edgesched.logs.clock import UNITS, Clock, Times, find_clock, named_unit, read_times
-from edgesched.logs.dates import ORDERS
+from edgesched.logs.clock import Clock, Times, find_clock, read_times
+from edgesched.logs.gathering import Cells, cell_at, gather
 from edgesched.logs.layout import open_table
-from edgesched.logs.log import Account, Log, Mask, counted, quoted
+from edgesched.logs.log import Account, Integers, Log, Mask, counted, listed, quoted
 from edgesched.logs.names import names_time, words
 from edgesched.logs.numbers import Numbers
-from edgesched.logs.signals import Cells, Choice, cell_at
+from edgesched.logs.options import Options
+from edgesched.logs.signals import Choice
 from edgesched.logs.slots import Slots, place
 from edgesched.logs.source import open_lines
 from edgesched.logs.splitting import named_separator
 from edgesched.logs.table import Table
 from edgesched.logs.timeline import Timeline, in_order
 
-T = TypeVar("T")
+# Names in a code page other than the Western one come out as runs of accented letters and signs.
+_GARBLED = re.compile("[\x80-\xff\u0152-\u02dc\u2013-\u2122\ufffd]{3}")
 
 
 def read_log(
@@ -48,50 +48,54 @@ def read_log(
     Each argument is the flag of the same name in docs/logs.md, and whatever is left out is found from the file.
     Raises EdgeschedError if the file is ambiguous in a way that changes the values, has no reading, or is too large.
     """
-    period_s = _seconds(period)
-    on_change = _one_of("--logged", logged, {"periodic": False, "on-change": True})
-    date_order = _one_of("--date-order", date_order, {order: order for order in ORDERS})
-    time_unit = _one_of("--time-unit", time_unit and (named_unit(time_unit) or time_unit), {u: u for u in UNITS})
-    decimal = _one_of(
-        "--decimal", {".": "point", ",": "comma"}.get(decimal or "", decimal), {"point": ".", "comma": ","}
+    given = Options(
+        column=None if column is None else str(column).strip(),
+        time_column=None if time_column is None else str(time_column).strip(),
+        period_s=None if period is None else options.period_seconds(period),
+        missing=tuple(map(str, [missing] if isinstance(missing, str | float | int) else missing)),
+        where={str(name): str(value) for name, value in (where or {}).items()},
+        on_change=None if logged is None else options.is_on_change(logged),
+        date_order=None if date_order is None else options.checked_date_order(date_order),
+        time_unit=None if time_unit is None else options.checked_time_unit(time_unit),
+        decimal=None if decimal is None else options.named_decimal(decimal),
+        separator=None if separator is None else named_separator(separator),
+        encoding=encoding,
+        sheet=sheet,
     )
-    separator = None if separator is None else named_separator(separator)
-    missing = [missing] if isinstance(missing, str | float | int) else missing
-    wanted = None if column is None else str(column).strip()
-
-    account = Account()
     try:
-        with open_lines(path, account, encoding=encoding, sheet=sheet, column=wanted) as blocks:
-            table = open_table(blocks, separator, wanted, decimal, account)
-            choice, clock = _choose(
-                table, wanted, None if time_column is None else str(time_column), time_unit, account
-            )
-            filters = {table.require(name, "--where"): str(value) for name, value in (where or {}).items()}
-            labels = [*filters, *(c for c in signals.label_columns(table, clock) if c is not choice.column)]
-            cells, name = signals.select_rows(signals.gather(table, choice.column, clock, labels), choice, filters)
-
-        account.note("values", f"column {choice.column.index + 1}")
-        read = _read_values(table, cells, decimal, missing, account)
-        times = read_times(clock, cells.times, date_order, decimal, account) if clock else None
-        usable = _usable_rows(cells, read, times, account)
-        valid = usable & (read.codes >= 0)
-        signals.refuse_mixed_signals(cells, choice, usable, times.seconds if times else None)
-        if not valid.any():
-            example = cell_at(cells.readings, int(read.codes.argmin()))
-            held = f"cells such as {quoted(example)}" if example else "empty cells"
-            raise EdgeschedError(f"{quoted(name)} has no readings, only {held}; check --column and --missing")
-
-        if clock and times:
-            if on_change is None and words(clock.columns[0].heading)[:2] in (["last", "changed"], ["last", "updated"]):
-                on_change = True  # Home Assistant writes a row only when the state changes
-            slots, start = _timed_slots(cells, read, times, usable, period_s, on_change, account)
-        else:
-            slots, start = Slots(read.values[usable], period_s, False), None
-            account.note("times", "none, so each row is a slot")
-            if on_change:
-                raise EdgeschedError("--logged on-change needs times; name them with --time-column")
+        return _read(path, given, Account())
     except EdgeschedError as error:
-        raise EdgeschedError(f"{'standard input' if path == '-' else path}: {error}{_encoding_hint(error)}") from None
+        hint = "; if the names look garbled, give --encoding" if _GARBLED.search(str(error)) else ""
+        raise EdgeschedError(f"{'standard input' if path == '-' else path}: {error}{hint}") from None
+
+
+def _read(path: StrPath, given: Options, account: Account) -> Log:
+    with open_lines(path, account, encoding=given.encoding, sheet=given.sheet, column=given.column) as blocks:
+        table = open_table(blocks, given.separator, given.column, given.decimal, account)
+        choice, clock = _choose(table, given, account)
+        where = {table.require(name, "--where"): value for name, value in given.where.items()}
+        labels = [*where, *(column for column in signals.label_columns(table, clock) if column is not choice.column)]
+        cells = gather(table, choice.column, clock, labels)
+    cells, name = signals.select_rows(cells, choice, where, account)
+
+    account.note("values", f"column {choice.column.index + 1}")
+    read = _read_values(table, cells, given, account)
+    times = read_times(clock, cells.times, given.date_order, given.decimal, account) if clock else None
+    usable = _usable_rows(cells, read, times, account)
+    valid = usable & (read.codes >= 0)
+    signals.refuse_mixed_signals(cells, choice, usable, times.seconds if times else None)
+    if not valid.any():
+        example = cell_at(cells.readings, int(read.codes.argmin()))
+        held = f"cells such as {quoted(example)}" if example else "empty cells"
+        raise EdgeschedError(f"{quoted(name)} has no readings, only {held}; check --column and --missing")
+
+    if clock and times:
+        slots, start = _timed_slots(cells.lines, read, clock, times, given, account)
+    elif given.on_change:
+        raise EdgeschedError("--logged on-change needs times; name them with --time-column")
+    else:
+        slots, start = Slots(read.values[usable], given.period_s, False), None
+        account.note("times", "none, so each row is a slot")
 
     readings = read.values[valid]
     numbers.warn_of_sentinels(readings, account)
@@ -111,38 +115,16 @@ def read_log(
     )
 
 
-def _one_of(flag: str, given: str | None, choices: Mapping[str, T]) -> T | None:
-    if given is not None and given.lower() not in choices:
-        raise EdgeschedError(f"{flag} cannot be {quoted(given)}; give one of {', '.join(choices)}")
-    return None if given is None else choices[given.lower()]
-
-
-def _seconds(period: float | str | None) -> float | None:
-    if period is None:
-        return None
-    match = re.fullmatch(r"\s*(\d*\.?\d+(?:e[-+]?\d+)?)\s*([^\W\d]*)\s*", str(period))
-    unit = match and named_unit(match[2] or "s")
-    seconds = float(match[1]) * UNITS[unit] if match and unit else math.nan
-    if not 1e-6 <= seconds <= 1e9:
-        raise EdgeschedError(f"--period cannot be {quoted(str(period))}; give a time such as 30, 500ms, 5min or 1h")
-    return seconds
-
-
-def _encoding_hint(error: EdgeschedError) -> str:
-    """Names in a code page other than the Western one come out as runs of accented letters."""
-    return "; if the names look garbled, give --encoding" if re.search("[\x80-\xff\ufffd]{3}", str(error)) else ""
-
-
-def _choose(
-    table: Table, wanted: str | None, time_column: str | None, time_unit: str | None, account: Account
-) -> tuple[Choice, Clock | None]:
-    named = None if wanted is None else table.find(wanted, "--column", among=())
+def _choose(table: Table, given: Options, account: Account) -> tuple[Choice, Clock | None]:
+    named = None if given.column is None else table.find(given.column, "--column", among=())
     if named and named.kind is Kind.TIME:
-        others = ", ".join(str(column) for column in table.columns[:30] if column.kind is Kind.NUMBER)
-        raise EdgeschedError(f"{quoted(named.name)} holds times; give --column a column of readings: {others}")
-    clock = find_clock(table, time_column, time_unit, named)
-    choice = signals.choose_column(table, wanted, clock)
-    if clock is None and time_column is None:
+        others = listed(str(column) for column in table.columns if column.kind is Kind.NUMBER) or "it has none"
+        raise EdgeschedError(f"{quoted(named.name)} holds times; give --column a column of numbers: {others}")
+    clock = find_clock(table, given.time_column, given.time_unit, named)
+    choice = signals.choose_column(table, given.column, clock)
+    if named is None:  # which times go with the readings can depend on where those are
+        clock = find_clock(table, given.time_column, given.time_unit, choice.column)
+    if clock is None and given.time_column is None:
         for column in table.columns:
             if column.kind is Kind.TEXT and names_time(column.heading) and column is not choice.column:
                 example = next(filter(None, column.sample), "")
@@ -153,14 +135,12 @@ def _choose(
     return choice, clock
 
 
-def _read_values(
-    table: Table, cells: Cells, decimal: str | None, missing: Sequence[float | str], account: Account
-) -> Numbers:
+def _read_values(table: Table, cells: Cells, given: Options, account: Account) -> Numbers:
     others = "\n".join(cell for column in table.columns if column.kind is Kind.NUMBER for cell in column.sample)
-    decimal = decimal or numbers.decimal_mark(cells.readings, others, table.separator, account)
+    decimal = given.decimal or numbers.decimal_mark(cells.readings, others, table.separator, account)
     if decimal == ",":
         account.note("values", "decimal comma")
-    return numbers.parse_numbers(cells.readings, decimal, missing, account)
+    return numbers.parse_numbers(cells.readings, decimal, given.missing, account)
 
 
 def _usable_rows(cells: Cells, read: Numbers, times: Times | None, account: Account) -> Mask:
@@ -190,17 +170,18 @@ def _usable_rows(cells: Cells, read: Numbers, times: Times | None, account: Acco
 
 
 def _timed_slots(
-    cells: Cells,
-    read: Numbers,
-    times: Times,
-    usable: Mask,
-    period_s: float | None,
-    on_change: bool | None,
-    account: Account,
+    lines: Integers, read: Numbers, clock: Clock, times: Times, given: Options, account: Account
 ) -> tuple[Slots, str | None]:
-    # A row with an empty cell is about something else: an event, or another column on its own schedule.
-    rows = np.flatnonzero(usable & (read.codes != numbers.EMPTY))
+    """The slots, and the time of the first."""
+    # Home Assistant writes a row only when the state changes, and every row ends the state before it.
+    history = words(clock.columns[0].heading)[:2] in (["last", "changed"], ["last", "updated"])
+    on_change = True if history and given.on_change is None else given.on_change
+    # Elsewhere an empty cell or a message is about something else: an event, or another column's schedule.
+    ignored = (numbers.EMPTY, numbers.BLANK_LINE, *(() if on_change else (numbers.NOT_A_NUMBER,)))
+    if not on_change and 2 * (read.codes >= 0).sum() < np.isin(read.codes, ignored, invert=True).sum():
+        ignored = tuple(numbers.REASONS)  # a query padded with nulls: the rows' rate is not the sensor's
+    rows = np.flatnonzero(~np.isnan(times.seconds) & (history | np.isin(read.codes, ignored, invert=True)))
     line = Timeline(times.seconds[rows], read.values[rows], rows)
-    line = in_order(line, cells.lines, dated=times.shows == "date", on_change=bool(on_change), account=account)
+    line = in_order(line, lines, dated=times.shows == "date", on_change=bool(on_change), account=account)
     first = line.rows[np.argmax(~np.isnan(line.values))]
-    return place(line, cells.lines, period_s, on_change, account), times.iso(int(first))
+    return place(line, lines, given.period_s, on_change, account), times.iso(int(first))

@@ -1,25 +1,21 @@
 """Which column holds the readings, and which rows belong to the signal when a file holds several."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import compress
-from operator import itemgetter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edgesched.errors import EdgeschedError
-from edgesched.logs.cells import ABSENT, Kind
+from edgesched.logs.cells import Kind
 from edgesched.logs.clock import Clock
-from edgesched.logs.log import Floats, Integers, Mask, listed, quoted
+from edgesched.logs.gathering import MAX_LABELS, Cells, Labels
+from edgesched.logs.log import Account, Floats, Mask, listed, quoted
 from edgesched.logs.names import best_matches, same_names, words
 from edgesched.logs.splitting import counts_rows
 from edgesched.logs.table import Column, Table
 
-MAX_LABELS = 10_000
 _MAX_LABEL_COLUMNS = 12
-_MAX_CELL_LENGTH = 100
 
 # Headings, as their words joined by spaces.
 _VALUE = re.compile(r"value|state|reading|val|wert|valeur|valor")
@@ -40,52 +36,6 @@ class Choice:
 
     column: Column
     label: str | None = None
-
-
-@dataclass(frozen=True)
-class Labels:
-    """A column of few distinct texts."""
-
-    column: Column
-    names: list[str]
-    codes: NDArray[np.int16]
-
-    def present(self, rows: Mask) -> list[int]:
-        return [code for code in np.flatnonzero(np.bincount(self.codes[rows])).tolist() if self.names[code]]
-
-
-@dataclass(frozen=True)
-class Cells:
-    """The cells that matter, in blocks of one a line: far smaller than a list of strings."""
-
-    lines: Integers
-    readings: list[str]
-    times: list[str]
-    labels: list[Labels]
-
-    def only(self, rows: Mask) -> "Cells":
-        if rows.all():
-            return self
-        labels = [Labels(each.column, each.names, each.codes[rows]) for each in self.labels]
-        return Cells(self.lines[rows], _only(self.readings, rows), _only(self.times, rows), labels)
-
-
-def _only(blocks: list[str], rows: Mask) -> list[str]:
-    kept, done = [], 0
-    for block in blocks:
-        cells = block.split("\n")
-        if wanted := list(compress(cells, rows[done : done + len(cells)].tolist())):
-            kept.append("\n".join(wanted))
-        done += len(cells)
-    return kept
-
-
-def cell_at(blocks: Sequence[str], row: int) -> str:
-    for block in blocks:
-        if row <= block.count("\n"):
-            break
-        row -= block.count("\n") + 1
-    return block.split("\n")[row].strip().lstrip("\0")
 
 
 def _is(pattern: re.Pattern[str], column: Column) -> bool:
@@ -114,7 +64,7 @@ def choose_column(table: Table, wanted: str | None, clock: Clock | None) -> Choi
     long_form = valued[:1] if valued and any(_is(_SIGNAL, column) for column in labels) else []
 
     if wanted is None:
-        choices = long_form or measured or [column for column in free if column.kind is Kind.TEXT][-1:]
+        choices = long_form or measured or [column for column in free if column.kind is Kind.TEXT][-1:] or free[:1]
         if len(choices) == 1:
             return Choice(choices[0])
         if not choices:
@@ -144,52 +94,13 @@ def _is_bookkeeping(column: Column) -> bool:
     return column.index == 0 and counts_rows(column.sample)
 
 
-def gather(table: Table, reading: Column, clock: Clock | None, label_from: Sequence[Column]) -> Cells:
-    """Read the whole file, keeping only the columns named."""
-    lines, readings, times = [], [], []
-    names: dict[Column, dict[str, int]] = {column: {} for column in label_from}
-    codes: dict[Column, list[NDArray[np.int16]]] = {column: [] for column in label_from}
-    for numbers, rows in table.chunks:
-        cells = list(map(itemgetter(reading.index), rows))
-        if ABSENT in cells:
-            present = [cell != ABSENT for cell in cells]
-            numbers, rows, cells = numbers[present], list(compress(rows, present)), list(compress(cells, present))
-        if not rows:
-            continue
-        lines.append(numbers)
-        readings.append(_block(cells))
-        if clock:
-            parts = [map(itemgetter(column.index), rows) for column in clock.columns]
-            joined = parts[0] if len(parts) == 1 else map(clock.template.format, *(map(str.strip, p) for p in parts))
-            times.append(_block(list(joined)))
-        for column, known in list(names.items()):
-            texts = list(map(itemgetter(column.index), rows))
-            places = {text: known.setdefault(_label(text), len(known)) for text in dict.fromkeys(texts)}
-            if len(known) > MAX_LABELS:  # free text, or an identifier of the row
-                del names[column], codes[column]
-            else:
-                codes[column].append(np.fromiter(map(places.__getitem__, texts), np.int16, len(texts)))
-    if not lines:
-        raise EdgeschedError(f"{quoted(reading.name)} has no readings; export a span that has some")
-    labels = [Labels(column, list(names[column]), np.concatenate(codes[column])) for column in names]
-    return Cells(np.concatenate(lines), readings, times, labels)
-
-
-def _label(text: str) -> str:
-    return "" if text.startswith("\0") else text.strip()[: 3 * _MAX_CELL_LENGTH]
-
-
-def _block(cells: list[str]) -> str:
-    block = "\n".join(cells)
-    if len(block) > _MAX_CELL_LENGTH * len(cells):  # what is this long is no number or time, and need not be kept
-        return "\n".join(cell if len(cell) <= _MAX_CELL_LENGTH else cell.strip()[:40] + "(...)" for cell in cells)
-    return block
-
-
-def select_rows(cells: Cells, choice: Choice, where: Mapping[Column, str]) -> tuple[Cells, str]:
+def select_rows(cells: Cells, choice: Choice, where: Mapping[Column, str], account: Account) -> tuple[Cells, str]:
     """The rows of the one signal asked for, and its name."""
     rows = np.ones(len(cells.lines), bool)
     for column, wanted in where.items():
+        if wanted == "*":  # the user knows that this column does not tell signals apart
+            cells = replace(cells, labels=[labels for labels in cells.labels if labels.column is not column])
+            continue
         labels = next((labels for labels in cells.labels if labels.column is column), None)
         if labels is None:
             raise EdgeschedError(f"{quoted(column.name)} has over {MAX_LABELS:,} values; give --where another column")
@@ -201,6 +112,10 @@ def select_rows(cells: Cells, choice: Choice, where: Mapping[Column, str]) -> tu
         long_form = _is(_VALUE, choice.column) and any(_is(_SIGNAL, x.column) or _is(_SOURCE, x.column) for x in texts)
         if best_matches(choice.label, offered) or (long_form and not best_matches(choice.label, [name])):
             matching, name = _rows_labelled(choice.label, texts, rows, "give --column one of")
+            if alike := [other for other in offered if other != name and words(other) == words(name)]:
+                account.warn(
+                    f"left out the rows of {listed(map(quoted, alike))}, which differs little from {quoted(name)}"
+                )
             return cells.only(rows & matching), name
         if not best_matches(choice.label, [name]):
             raise EdgeschedError(f"no column {quoted(choice.label)}; the readings are in --column {choice.column}")

@@ -29,7 +29,7 @@ def place(line: Timeline, lines: Integers, period: float | None, on_change: bool
             account.warn("all rows have the same time, so each was given a slot; give --period to set its length")
         return Slots(line.values, period, False)
 
-    step = _usual_step(steps[steps > 0])
+    step = _usual_step(steps[steps > 0], lossy=not on_change)
     if not on_change and _is_coarse(line, steps, step):
         line, step = _spread(line, steps, step, account)
         steps = np.diff(line.seconds)
@@ -52,12 +52,13 @@ def place(line: Timeline, lines: Integers, period: float | None, on_change: bool
     return Slots(values, period, on_change)
 
 
-def _usual_step(steps: Floats) -> float:
+def _usual_step(steps: Floats, *, lossy: bool) -> float:
     """The median step, as round a number as its jitter allows."""
     step = float(np.quantile(steps, 0.5, method="lower"))
     # Where a radio lost most packets the median is two or three periods, but all steps are multiples of one.
     short = float(np.quantile(steps, 0.15, method="lower"))
-    if step > 1.5 * short and short > 2 and np.mean(np.abs(steps / short - np.rint(steps / short)) < 0.1) > 0.9:
+    multiples = np.mean(np.abs(steps / short - np.rint(steps / short)) < 0.1) > 0.9
+    if lossy and multiples and step > 1.5 * short and short > 2:
         step = float(np.median(steps[np.abs(steps / short - 1) < 0.1]))
     near = steps[np.abs(steps / step - 1) <= 0.5]
     if len(near) >= 0.7 * len(steps) and abs(near.mean() / step - 1) > 0.02 > near.std() / step / len(near) ** 0.5:

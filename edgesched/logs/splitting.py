@@ -2,12 +2,13 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from edgesched.errors import EdgeschedError
 from edgesched.logs.cells import UNIT, Kind, kind_of
-from edgesched.logs.table import Row
+from edgesched.logs.stamps import shape_of
+from edgesched.logs.table import Row, by_column
 
 # In order of preference. A space stands for any run of blanks, and "" for a single column.
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space", "": "none"}
@@ -34,7 +35,9 @@ def named_separator(name: str) -> str:
 def split(lines: Sequence[str], separator: str) -> list[Row]:
     """One row for each line. A cell in quotes that spans lines is moved to the first, and leaves empty rows."""
     if separator == " ":
-        return [[a or b for a, b in _BLANK_SEPARATED.findall(line)] for line in lines]
+        shapes = shape_of("\n".join(lines)).split("\n")
+        spans = {shape: _cell_spans(shape) for shape in set(shapes)}
+        return [[line[span] for span in spans[shape]] for line, shape in zip(lines, shapes, strict=False)]
     if not separator:
         return [[line.strip('"')] if line else [] for line in map(str.strip, lines)]
     try:
@@ -42,6 +45,24 @@ def split(lines: Sequence[str], separator: str) -> list[Row]:
     except csv.Error:  # an open quote ran on past the size of a field
         rows = []
     return rows if len(rows) == len(lines) else _split_singly(lines, separator)
+
+
+def _cell_spans(shape: str) -> list[slice]:
+    return [slice(*match.span(match.lastindex or 0)) for match in _BLANK_SEPARATED.finditer(shape)]
+
+
+def split_evenly(lines: list[str], separator: str) -> tuple[Callable[[int], list[str]], int]:
+    """The cells of each column, and how many columns there are; 0 if the lines differ in that."""
+    text = f"{separator}\n{separator}".join(lines)
+    if separator == " " or '"' in text:
+        rows = split(lines, separator)
+        return by_column(rows), len(rows[0]) if len(set(map(len, rows))) == 1 else 0
+    if not separator:
+        return lambda _: lines, 1
+    # Without quotes one flat list will do, which is three times as quick. Each row ends in a cell of its own.
+    cells, stride = text.split(separator), lines[0].count(separator) + 2
+    even = len(cells) + 1 == stride * len(lines) and cells[stride - 1 :: stride].count("\n") == len(lines) - 1
+    return lambda index: cells[index::stride], stride - 1 if even else 0
 
 
 def _split_singly(lines: Sequence[str], separator: str) -> list[Row]:
@@ -88,12 +109,20 @@ def find_separator(head: Sequence[str], decimal: str | None) -> str:
     if not lines:
         return max(",;\t", key=head[0].count)
     scores = {separator: coverage(lines, separator) for separator in SEPARATORS}
+    if any(scores[other] and _has_header(head, lines, other) for other in "\t;|,"):
+        scores[" "] = 0  # those blanks are inside cells of text
     best = max(scores.values())
     # Words and numbers in a column of text can flatter a later separator a little.
     separator = next(separator for separator, score in scores.items() if score >= 0.8 * best)
     if separator in ", " and scores[""] >= scores[separator] and _is_one_column(head, lines, separator, decimal):
         return ""
     return separator
+
+
+def _has_header(head: Sequence[str], lines: Sequence[str], separator: str) -> bool:
+    width = len(split(lines[-1:], separator)[0])
+    rows = split(head[:50], separator)
+    return width > 1 and any(len(row) == width and not re.search(r"\d", row[0] + row[1]) and row[1] for row in rows)
 
 
 def _is_one_column(head: Sequence[str], lines: Sequence[str], separator: str, decimal: str | None) -> bool:

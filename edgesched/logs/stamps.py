@@ -6,7 +6,7 @@ numpy then takes the digits from all the cells of that shape together.
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -158,24 +158,31 @@ def parse_stamps(blocks: Sequence[str]) -> Stamps:
     stamps = Stamps(np.zeros(count, np.int64), np.full(count, np.nan), np.zeros(count, np.int32))
     done = 0
     for block in blocks:
-        shapes = shape_of(block).split("\n")
-        numbers = {shape: number for number, shape in enumerate(dict.fromkeys(shapes))}
-        groups = np.fromiter(map(numbers.__getitem__, shapes), np.int64, len(shapes))
-        members = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
         characters = np.frombuffer(block.encode("utf-32-le", errors="replace"), np.int32)
         starts = np.concatenate(([0], np.flatnonzero(characters == ord("\n")) + 1))
-        for shape, rows in zip(numbers, members, strict=True):
+        for shape, rows in _rows_by_shape(block, len(starts)):
             if how := spelling(shape.strip()):
                 _fill(stamps, done + rows, how, characters, starts[rows] + len(shape) - len(shape.lstrip()))
-        done += len(shapes)
+        done += len(starts)
     return stamps
+
+
+def _rows_by_shape(block: str, count: int) -> Iterable[tuple[str, Integers]]:
+    text = shape_of(block) + "\n"
+    first = text[: text.index("\n") + 1]
+    if len(text) == len(first) * count and text == first * count:
+        return [(first[:-1], np.arange(count))]
+    shapes = text.split("\n")[:-1]
+    numbers = {shape: number for number, shape in enumerate(dict.fromkeys(shapes))}
+    groups = np.fromiter(map(numbers.__getitem__, shapes), np.int64, count)
+    return zip(numbers, np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1]), strict=True)
 
 
 def _fill(stamps: Stamps, rows: Integers, how: Spelling, characters: NDArray[np.int32], starts: Integers) -> None:
     def field(span: Span) -> Integers:
         value = np.zeros(len(starts), np.int64)
         for place in range(span[0], min(span[1], span[0] + 9)):
-            value = value * 10 + (characters[starts + place] - ord("0"))
+            value = value * 10 + (characters[place:].take(starts) - ord("0"))
         return value
 
     valid = np.ones(len(rows), bool)

@@ -1,7 +1,8 @@
 """A log as columns of cells, whatever its text looked like."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 from edgesched.errors import EdgeschedError
 from edgesched.logs.cells import Kind, usual_kind
@@ -9,8 +10,19 @@ from edgesched.logs.log import Integers, listed, quoted
 from edgesched.logs.names import best_matches, same_names
 
 Row = list[str]
-Chunk = tuple[Integers, list[Row]]  # the line of the file that each row is on, and the rows
-SAMPLE_ROWS = 300
+SAMPLE_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some thousands of rows."""
+
+    lines: Integers  # the line of the file that each is on
+    column: Callable[[int], list[str]]  # their cells in the column with this index
+
+
+def by_column(rows: Sequence[Row]) -> Callable[[int], list[str]]:
+    return lambda index: list(map(itemgetter(index), rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +44,6 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """Every row of every chunk has a cell for each column."""
-
     columns: list[Column]
     chunks: Iterator[Chunk]
     separator: str = ""
@@ -61,15 +71,12 @@ class Table:
         return column
 
 
-def describe_columns(headings: Sequence[str], rows: Sequence[Row]) -> list[Column]:
-    """The columns, judged by the first of `rows` and by others from further on."""
-    spread = [*rows[:SAMPLE_ROWS], *rows[SAMPLE_ROWS :: len(rows) // SAMPLE_ROWS + 1]]
-    return [
-        Column(
-            index,
-            heading,
-            usual_kind(row[index] for row in spread),
-            ["" if row[index].startswith("\0") else row[index].strip() for row in rows[:SAMPLE_ROWS]],
-        )
-        for index, heading in enumerate(headings)
-    ]
+def describe_columns(headings: Sequence[str], first: Chunk) -> list[Column]:
+    """The columns, judged by cells from all over the first chunk."""
+    columns = []
+    for index, heading in enumerate(headings):
+        cells = first.column(index)
+        filled = [cell for cell in cells if cell and cell[0] != "\0"]
+        sample = ["" if cell.startswith("\0") else cell.strip() for cell in cells[:SAMPLE_ROWS]]
+        columns.append(Column(index, heading, usual_kind(filled[:: len(filled) // 100 + 1]), sample))
+    return columns

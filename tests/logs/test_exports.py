@@ -4,8 +4,9 @@ import json
 from datetime import datetime, timedelta
 
 import pytest
-from support import need_data, run
+from support import need_data
 
+from edgesched.cli.main import main
 from edgesched.errors import EdgeschedError
 
 VALUES = [21.5, 21.25, -3.75, 22.0]
@@ -101,6 +102,12 @@ DATED_EXPORTS = {
         None,
     ),
     "ibutton with date and time apart": ("Date/Time,Unit,Value\n" + rows("{t:%d/%m/%y,%T},C,{v}"), "value"),
+    "meter": (
+        "EM1,Port 1,Port 2,Port 3,Port 4\n4 records,5TE,5TE,5TE,5TE\nMeasurement Time,VWC,VWC,VWC,C Temp\n"
+        + rows("{t:%m/%d/%Y %I:%M %p},0.1,#N/A,0.1,{v}"),
+        "temp",
+    ),
+    "a detail named like the column": ("Temp,2 to 8\n\nTime,Temperature\n" + rows("{t},{v}"), "temp"),
     "open-meteo": (
         "latitude,longitude,elevation\n52.5,13.4,38.0\n\ntime,temperature_2m (°C),rain (mm)\n"
         + rows("{t:%FT%R},{v},0"),
@@ -120,6 +127,8 @@ DATED_EXPORTS = {
     "excel with each line in quotes": ('"time,temp"\n' + rows('"{t},{v}"'), "temp"),
     "decimal comma in quotes": ("time,temp\n" + rows('{t},"{c}"'), None),
     "r row names": ('"date","temp","hum"\n' + rows('"{n}",{t},{v},40'), "temp"),
+    "r row names, last column empty": ('"date","temp","hum"\n' + rows('"{n}",{t},{v},'), "temp"),
+    "numbers in a note": ("time\ttemp\tnote\n" + rows("{t}\t{v}\t79 C, 10 mm and 83 84 85 86 87 88 89"), "temp"),
     "pandas index": (",time,temp\n" + rows("{n},{t},{v}"), None),
     "pandas dates as index": (",temp\n" + rows("{t},{v}"), "temp"),
     "pandas series without a name": (",0\n" + rows("{t},{v}"), None),
@@ -143,6 +152,11 @@ DATED_EXPORTS = {
     "newest first": ("time,temp\n" + "".join(reversed(rows("{t},{v}").splitlines(True))), None),
     "json lines": (rows('{{"time": "{t:%FT%TZ}", "node": "a", "data": {{"temp": {v}, "hum": 40}}}}'), "temp"),
     "python logging": (rows("{t},123 INFO temp={v} hum=40"), "temp"),
+    "pairs after a date in words": (rows("{t:%d %b %Y %R} temp={v} hum=40"), "temp"),
+    "minutes and a blank": (rows("{t:%FT%R} {v}"), None),
+    "loggers side by side": ("time1,a,time2,temp\n" + rows("2023-01-01 0{n}:00,1,{t},{v}"), "temp"),
+    "padded with nulls": ("Time,temp\n" + rows("{t},{v}\n{t:%F %R}:20,null\n{t:%F %R}:40,null"), None),
+    "a statistic as a signal": ("time,signal,value\n" + rows("{t},raw,1\n{t},max,{v}"), "max"),
     "minicom": (rows("[{t}.123] {v}"), None),
     "status beside the reading": ("time,temp,status\n" + rows("{t},{v},level {n}"), None),
     "remarks with pairs": ("time,temp,remark\n" + rows("{t},{v},battery=3.{n} rssi=-8{n}"), "temp"),
@@ -165,6 +179,8 @@ CLOCK_EXPORTS = {
         "temperature",
     ),
     "serial monitor, words": (rows("{t:%T}.123 -> Temperature is {v} degrees"), None),
+    "serial monitor, blank lines": (rows("{t:%T}.123 -> {v}\n{t:%T}.170 -> "), None),
+    "syslog": (rows("{t:%b %d %T} pi sensor[12]: temp={v}"), "temp"),
     "platformio": (rows("{t:%T}.123 > Temp: {v} C"), None),
     "time printed as a pair": (rows("Time: {t:%T}\nTemp: {v}"), "temp"),
 }
@@ -181,6 +197,7 @@ UNTIMED_EXPORTS = {
     "one label": ("Version: 2\n" + rows("Temperature: {v} C\n-------"), None),
     "labels without colons": (rows("temp {v} hum 40"), "temp"),
     "labels between commas": (rows("temp,{v},hum,40"), "temp"),
+    "numbered readings": (rows("Reading {n}: {v}"), None),
     "units": (rows("{v} °C"), None),
     "mosquitto_sub": (rows("home/hall/temp {v}\nhome/hall/hum 40"), "temp"),
     "torn first line": ("5,40\n" + rows("{n},{v},40"), 2),
@@ -239,6 +256,11 @@ def test_doubt_is_refused_with_the_choices(read, text, column, words):
         (rows("{t},1,5\n{t},2,{v}"), 3, {"where": {"2": "2"}}),
         ("time,host,_field,_value\n" + rows("{t},a,t,1\n{t},b,t,{v}\n{t},b,h,2"), "t", {"where": {"host": "b"}}),
         ("time,temp\n" + rows("{t},{c}"), "temp", {"decimal": "comma"}),
+        (
+            "time,type,temp\n" + rows("{t},{n},{v}").replace(",3,", ",1,").replace(",4,", ",2,"),
+            "temp",
+            {"where": {"type": "*"}},
+        ),
         (rows("{c}"), None, {"decimal": "comma"}),
         ("a~b\n" + rows("1~{v}"), "b", {"separator": "~"}),
         (("время,темп\n" + rows("{t},{v}")).encode("cp1251"), "темп", {"encoding": "cp1251"}),
@@ -274,10 +296,10 @@ def test_a_signal_that_first_appears_late_in_a_long_file(read):
         read(text)
 
 
-def test_public_logs_give_their_known_figures():
+def test_public_logs_give_their_known_figures(capsys):
     for case in json.loads(need_data("expected.json").read_text()):
-        done = run("inspect", need_data(f"logs/{case['file']}"), *case["args"], "--json")
-        found = json.loads(done.stdout)
+        assert main(["inspect", str(need_data(f"logs/{case['file']}")), *case["args"], "--json"]) == 0
+        found = json.loads(capsys.readouterr().out)
         assert found["start"] == case["start"]
         for field in ("readings", "min", "max", "mean", "period_s"):
             assert found[field] == pytest.approx(case[field], abs=1e-6), (case["file"], field)

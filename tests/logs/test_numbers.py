@@ -46,7 +46,9 @@ def test_two_decimals_are_never_ambiguous(number, marks, assumed):
     assert parse_number(text, assumed) == (float(number), "")
 
 
-@pytest.mark.parametrize("text", [column("987", "1.023"), column("987", "1,023"), 'n,v\n1,"1,234"\n2,"1,236"\n'])
+@pytest.mark.parametrize(
+    "text", [column("987", "1.023"), column("987", "1,023", beside="2,5"), 'n,v\n1,"1,234"\n2,"1,236"\n']
+)
 def test_a_mark_that_could_be_either_is_refused(read, text):
     with pytest.raises(EdgeschedError, match="--decimal point or --decimal comma"):
         read(text, "v")

@@ -1,0 +1,110 @@
+"""The one pass over the whole file, which keeps only the cells that matter."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgesched.errors import EdgeschedError
+from edgesched.logs.cells import ABSENT
+from edgesched.logs.clock import Clock
+from edgesched.logs.log import Integers, Mask, quoted
+from edgesched.logs.table import Chunk, Column, Table
+
+MAX_LABELS = 10_000
+_MAX_CELL_LENGTH = 100
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column of few distinct texts."""
+
+    column: Column
+    names: list[str]
+    codes: NDArray[np.int16]
+
+    def present(self, rows: Mask) -> list[int]:
+        return [code for code in np.flatnonzero(np.bincount(self.codes[rows])).tolist() if self.names[code]]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The cells that matter, in blocks of one a line: far smaller than a list of strings."""
+
+    lines: Integers
+    readings: list[str]
+    times: list[str]
+    labels: list[Labels]
+
+    def only(self, rows: Mask) -> "Cells":
+        if rows.all():
+            return self
+        labels = [Labels(each.column, each.names, each.codes[rows]) for each in self.labels]
+        return Cells(self.lines[rows], _only(self.readings, rows), _only(self.times, rows), labels)
+
+
+def _only(blocks: list[str], rows: Mask) -> list[str]:
+    kept, done = [], 0
+    for block in blocks:
+        cells = block.split("\n")
+        if wanted := list(compress(cells, rows[done : done + len(cells)].tolist())):
+            kept.append("\n".join(wanted))
+        done += len(cells)
+    return kept
+
+
+def cell_at(blocks: Sequence[str], row: int) -> str:
+    for block in blocks:
+        if row <= block.count("\n"):
+            break
+        row -= block.count("\n") + 1
+    return block.split("\n")[row].strip().lstrip("\0")
+
+
+def gather(table: Table, reading: Column, clock: Clock | None, label_from: Sequence[Column]) -> Cells:
+    """Read the whole file, keeping only the columns named."""
+    lines, readings, times = [], [], []
+    names: dict[Column, dict[str, int]] = {column: {} for column in label_from}
+    codes: dict[Column, list[NDArray[np.int16]]] = {column: [] for column in label_from}
+    for chunk in table.chunks:
+        if ABSENT in (cells := chunk.column(reading.index)):
+            chunk = _rows_of(chunk, [cell != ABSENT for cell in cells])
+            cells = chunk.column(reading.index)
+        if not cells:
+            continue
+        lines.append(chunk.lines)
+        readings.append(_block(cells))
+        if clock:
+            parts = [chunk.column(column.index) for column in clock.columns]
+            if len(parts) > 1:
+                parts = [list(map(clock.template.format, *(map(str.strip, part) for part in parts)))]
+            times.append(_block(parts[0]))
+        for column, known in list(names.items()):
+            texts = chunk.column(column.index)
+            places = {text: known.setdefault(_label(text), len(known)) for text in dict.fromkeys(texts)}
+            if len(known) > MAX_LABELS:  # free text, or an identifier of the row
+                del names[column], codes[column]
+            else:
+                codes[column].append(np.fromiter(map(places.__getitem__, texts), np.int16, len(texts)))
+    if not lines:
+        raise EdgeschedError(f"{quoted(reading.name)} has no readings; export a span that has some")
+    labels = [Labels(column, list(names[column]), np.concatenate(codes[column])) for column in names]
+    return Cells(np.concatenate(lines), readings, times, labels)
+
+
+def _rows_of(chunk: Chunk, kept: list[bool]) -> Chunk:
+    return Chunk(chunk.lines[kept], lambda index: list(compress(chunk.column(index), kept)))
+
+
+def _label(text: str) -> str:
+    return "" if text.startswith("\0") else unicodedata.normalize("NFC", text.strip()[: 3 * _MAX_CELL_LENGTH])
+
+
+def _block(cells: list[str]) -> str:
+    block = "\n".join(cells)
+    if len(block) > _MAX_CELL_LENGTH * len(cells):  # what is this long is no number or time, and need not be kept
+        return "\n".join(cell if len(cell) <= _MAX_CELL_LENGTH else cell.strip()[:40] + "(...)" for cell in cells)
+    return block

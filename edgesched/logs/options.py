@@ -1,0 +1,63 @@
+"""What the user has said about a log, checked before the file is opened."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+from edgesched.errors import EdgeschedError
+from edgesched.logs.clock import UNITS, named_unit
+from edgesched.logs.dates import ORDERS
+from edgesched.logs.log import quoted
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Options:
+    """None stands for "find it from the file"."""
+
+    column: str | None
+    time_column: str | None
+    period_s: float | None
+    missing: tuple[str, ...]
+    where: Mapping[str, str]
+    on_change: bool | None
+    date_order: str | None
+    time_unit: str | None
+    decimal: str | None  # the mark itself
+    separator: str | None
+    encoding: str | None
+    sheet: str | None
+
+
+def period_seconds(period: float | str) -> float:
+    match = re.fullmatch(r"\s*(\d*\.?\d+(?:e[-+]?\d+)?)\s*([^\W\d]*)\s*", str(period))
+    unit = match and named_unit(match[2] or "s")
+    seconds = float(match[1]) * UNITS[unit] if match and unit else math.nan
+    if not 1e-6 <= seconds <= 1e9:
+        raise EdgeschedError(f"--period cannot be {quoted(str(period))}; give a time such as 30, 500ms, 5min or 1h")
+    return seconds
+
+
+def is_on_change(logged: str) -> bool:
+    return _one_of("--logged", logged, {"periodic": False, "on-change": True})
+
+
+def checked_date_order(order: str) -> str:
+    return _one_of("--date-order", order, {order: order for order in ORDERS})
+
+
+def checked_time_unit(unit: str) -> str:
+    return _one_of("--time-unit", named_unit(unit) or unit, {unit: unit for unit in UNITS})
+
+
+def named_decimal(name: str) -> str:
+    return name if name in (".", ",") else _one_of("--decimal", name, {"point": ".", "comma": ","})
+
+
+def _one_of(flag: str, given: str, choices: Mapping[str, T]) -> T:
+    if given.lower() not in choices:
+        raise EdgeschedError(f"{flag} cannot be {quoted(given)}; give one of {', '.join(choices)}")
+    return choices[given.lower()]
