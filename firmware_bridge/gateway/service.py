@@ -61,6 +61,7 @@ class _Service:
         self._awake = now = steady()
         self._timer: asyncio.TimerHandle | None = None
         self._timer_due = math.inf
+        self._flush_is_due = False
         self._saving: asyncio.Future[None] | None = None
         self._stopping, self._reload_wanted = asyncio.Event(), asyncio.Event()
         self._fault: BaseException | None = None
@@ -113,7 +114,9 @@ class _Service:
         now = steady()
         stalled = now - self._awake > _STALL_S
         self._ports.write(path, self._gateway.receive(path, chunk, self._awake if stalled else now))
-        self._flush()
+        if not self._flush_is_due:  # Every port that is ready gets its acknowledgements before any output works.
+            self._flush_is_due = True
+            self._loop.call_soon(self._flush)
 
     def _catch_up(self) -> float:
         """Returns the time. If the process was stopped or starved, first takes in what came meanwhile.
@@ -131,6 +134,7 @@ class _Service:
         self._flush()
 
     def _flush(self) -> None:
+        self._flush_is_due = False
         self._outputs.flush()
         if (due := self._gateway.ledger.next_wake) < self._timer_due and not self._stopping.is_set():
             if self._timer:

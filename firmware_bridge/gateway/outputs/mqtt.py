@@ -1,16 +1,19 @@
 """The connection to the MQTT broker.
 
 Each connection gets a new paho client. One that reconnected by itself would send again, unchanged, whatever it held
-when the link broke, and that may have expired since.
+when the link broke, and that may have expired since. Only connecting blocks, so only that has a thread: the rest of
+paho's work is done on the event loop, when its socket is ready.
 """
 
 import asyncio
 import random
+import socket
+import ssl
+import sys
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any
 from urllib.parse import urlsplit
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -26,8 +29,8 @@ from firmware_bridge.gateway.outputs.topics import Message, Topics
 from firmware_bridge.gateway.prepared import Broker
 from firmware_bridge.gateway.threads import in_thread
 
-# With a node's three messages on top, this stays within the 20 that Mosquitto takes unacknowledged.
-_WINDOW = 16
+# The most messages that wait for an acknowledgement, unless the broker asks for fewer. A node's go out together.
+_MOST_IN_FLIGHT, _MESSAGES_A_NODE = 20, 3
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 30.0
 _GOODBYE_WAIT_S = 2.0
 _SESSION_TAKEN_OVER = 142
@@ -50,8 +53,10 @@ class Uplink:
         self._topics, self._dropped, self._delivered, self._changed = topics, dropped, delivered, changed
         self._loop = asyncio.get_running_loop()
         self._client: Client | None = None
+        self._socket: socket.socket | None = None
         self._in_flight: dict[int, Status | None] = {}
         self._ended: asyncio.Future[str] = self._loop.create_future()
+        self._window = _MOST_IN_FLIGHT
         self._reported = ""
 
     async def run(self) -> None:
@@ -68,9 +73,9 @@ class Uplink:
 
     def pump(self) -> None:
         """Send what is due, as far as the window allows."""
-        while self.connected and len(self._in_flight) < _WINDOW:
+        while self.connected and len(self._in_flight) <= max(self._window - _MESSAGES_A_NODE, 0):
             if not (messages := self.outbox.take(steady(), wall_offset())):
-                return
+                break
             for message, status in messages:
                 self._publish(message, status)
 
@@ -78,22 +83,66 @@ class Uplink:
         """Returns why the connection failed or ended."""
         url = urlsplit(self.broker.config.url)
         port = url.port or (8883 if self.broker.tls else 1883)
-        client = self._client = self._new_client()
+        client = self._new_client()
         self._ended = self._loop.create_future()
         try:
             await in_thread(partial(client.connect, url.hostname or "", port, self.broker.config.keepalive))
-            client.loop_start()
-            return await asyncio.shield(self._ended)
+            self._attach(client)
+            while not self._ended.done():
+                await asyncio.wait([self._ended], timeout=1)
+                client.loop_misc()
+            return self._ended.result()
         except (OSError, ValueError) as error:
             return f"{getattr(error, 'strerror', None) or error}; check the url, and that the broker runs"
         except asyncio.CancelledError:
             await self._say_goodbye(client)
             raise
         finally:
-            self.connected, self._client = False, None
+            self.connected = False
             self._dropped["mqtt_unacknowledged"] += sum(status is not None for status in self._in_flight.values())
             self._in_flight.clear()
-            in_thread(client.loop_stop)
+            self._detach()
+
+    def _attach(self, client: Client) -> None:
+        connection = client.socket()
+        if not isinstance(connection, socket.socket):
+            raise ConnectionResetError("it closed the connection at once")
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._client, self._socket = client, connection
+
+        def read() -> None:
+            try:
+                # A broker that holds small packets back until we acknowledge the last would cost 40 ms a window.
+                if sys.platform == "linux":
+                    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+                client.loop_read()
+                # TLS may hold whole packets of which the socket no longer tells.
+                while self._socket is connection and isinstance(connection, ssl.SSLSocket) and connection.pending():
+                    client.loop_read()
+            except Exception as error:  # paho lets out whatever its parser meets in bytes that are not MQTT 5.
+                self._end(f"its answer could not be read ({error!r}); check the url")
+            self.pump()
+
+        client.on_socket_close = lambda *_: self._detach()
+        client.on_socket_register_write = lambda *_: self._loop.add_writer(connection, client.loop_write)
+        client.on_socket_unregister_write = lambda *_: self._stop_writing()
+        client.on_connect = lambda _client, _data, _flags, reason, more: self._on_connect(reason, more)
+        client.on_disconnect = lambda _client, _data, _flags, reason, _more: self._on_disconnect(reason)
+        client.on_publish = lambda _client, _data, mid, reason, _more: self._on_publish(mid, reason)
+        client.on_message = lambda _client, _data, message: self._on_message(message)
+        self._loop.add_reader(connection, read)
+        client.loop_write()
+
+    def _stop_writing(self) -> None:
+        if self._socket:
+            self._loop.remove_writer(self._socket)
+
+    def _detach(self) -> None:
+        self._stop_writing()
+        if self._socket:
+            self._loop.remove_reader(self._socket)
+            self._socket.close()
+        self._client = self._socket = None
 
     async def _say_goodbye(self, client: Client) -> None:
         """A clean disconnect discards the will, so "offline" is said here. If that fails, the will still stands."""
@@ -124,15 +173,6 @@ class Uplink:
             client.username_pw_set(config.username, self.broker.password)
         if self.broker.tls:
             client.tls_set_context(self.broker.tls)
-
-        def relay(handle: Callable[[Any], None], argument: Any) -> None:
-            with suppress(RuntimeError):  # The loop has closed.
-                self._loop.call_soon_threadsafe(lambda: handle(argument) if self._client is client else None)
-
-        client.on_connect = lambda _client, _data, _flags, reason, _more: relay(self._on_connect, reason)
-        client.on_disconnect = lambda _client, _data, _flags, reason, _more: relay(self._on_disconnect, reason)
-        client.on_publish = lambda _client, _data, mid, reason, _more: relay(self._on_publish, (mid, reason))
-        client.on_message = lambda _client, _data, message: relay(self._on_message, message)
         return client
 
     def _publish(self, message: Message, status: Status | None) -> None:
@@ -144,16 +184,16 @@ class Uplink:
             sent = self._client.publish(message.topic, message.payload, 1, message.retain, properties)
             self._in_flight[sent.mid] = status
 
-    def _on_connect(self, reason: ReasonCode) -> None:
+    def _on_connect(self, reason: ReasonCode, properties: Properties | None) -> None:
         if reason.is_failure:
             self._end(f"it refused us ({reason}); check the user and password, and that it speaks MQTT 5")
         elif self._client:
+            self._window = min(getattr(properties, "ReceiveMaximum", _MOST_IN_FLIGHT), _MOST_IN_FLIGHT)
             if self.broker.config.home_assistant:
                 self._client.subscribe(self._topics.birth, qos=1)
             self.outbox.start_over()
             self.connected = True
             self._report(True, f"connected to {self.broker.config.url} as {self._topics.gateway}")
-            self.pump()
 
     def _on_disconnect(self, reason: ReasonCode) -> None:
         if reason.value == _SESSION_TAKEN_OVER:
@@ -161,20 +201,17 @@ class Uplink:
         else:
             self._end(f"it was closed ({reason}); if that repeats, check that no other gateway has this id")
 
-    def _on_publish(self, answer: tuple[int, ReasonCode]) -> None:
-        mid, reason = answer
+    def _on_publish(self, mid: int, reason: ReasonCode) -> None:
         status = self._in_flight.pop(mid, None)
         if reason.is_failure:
             self._dropped["mqtt_refused"] += 1
             self._report(True, f"the broker refuses our messages ({reason}); check its access list")
         elif status is not None:
             self._delivered(status)
-        self.pump()
 
     def _on_message(self, message: MQTTMessage) -> None:
         if message.payload == b"online" and not message.retain:
             self.outbox.start_over()
-            self.pump()
 
     def _end(self, reason: str) -> None:
         self.connected = False

@@ -16,7 +16,9 @@ _BACKLOG = 10_000
 _MESSAGE_BACKLOG = 200
 # Few enough that a batch fits in a pipe that is ready, and so never waits there after its validity was decided.
 _EVENTS_A_WRITE = 8
-_encode = json.JSONEncoder(allow_nan=False).encode
+# Waking the thread for every event would cost more than writing it.
+_PAUSE_S = 0.005
+_encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
 
 
 def _wait_for_room(descriptor: int) -> None:
@@ -55,7 +57,7 @@ def json_lines(descriptor: int, dropped: Counter[str], max_nodes: int, on_closed
         dropped["output_backlog"] += len(events) - len(kept)
         return [event for place, event in enumerate(events) if place in kept]
 
-    return Writer(write, shed, limit=4 * max_nodes + _BACKLOG, batch=_EVENTS_A_WRITE)
+    return Writer(write, shed, limit=4 * max_nodes + _BACKLOG, batch=_EVENTS_A_WRITE, pause=_PAUSE_S)
 
 
 def messages(descriptor: int, dropped: Counter[str]) -> Writer[str]:

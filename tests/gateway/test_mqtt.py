@@ -1,0 +1,223 @@
+"""The gateway against a real Mosquitto, which each test starts on a loopback port of its own."""
+
+import getpass
+import json
+import re
+import signal
+import socket
+import subprocess
+import time
+
+import pytest
+from gateway.rig import PATIENCE_S, Board, FakeNode, free_port, matching, until
+from support import need_module, need_tool
+
+paho = need_module("paho.mqtt.client")
+
+
+class Mosquitto:
+    def __init__(self, folder, settings="allow_anonymous true"):
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self._file = folder / "mosquitto.conf"
+        self._file.write_text(f"user {getpass.getuser()}\nlistener {self.port} 127.0.0.1\n{settings}\n")
+        self.start()
+
+    def start(self):
+        self.process = subprocess.Popen([need_tool("mosquitto"), "-c", self._file], stderr=subprocess.DEVNULL)
+        until(self._listens, "mosquitto")
+
+    def _listens(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def close(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class Consumer:
+    """Hears everything on the broker. Its retained messages are all in once this has been made."""
+
+    def __init__(self, broker):
+        self.messages = []
+        self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5, reconnect_on_failure=False)
+        self.client.on_message = lambda _client, _data, message: self.messages.append(message)
+        self.client.connect("127.0.0.1", broker.port)
+        self.client.subscribe("#")
+        self.client.publish(f"mark/{id(self)}", "here")
+        self.client.loop_start()
+        self.wait(f"mark/{id(self)}", "here")
+
+    def on(self, topic):
+        return [message.payload.decode() for message in list(self.messages) if message.topic == topic]
+
+    def states(self, node, gateway="g"):
+        return [json.loads(payload) for payload in self.on(f"edgesched/{gateway}/{node}/state")]
+
+    def wait(self, topic, payload, count=1):
+        until(lambda: self.on(topic).count(payload) >= count, lambda: f"{payload} on {topic}: {self.on(topic)}")
+
+    def close(self):
+        self.client.disconnect()
+        self.client.loop_stop()
+
+
+@pytest.fixture
+def broker(own, tmp_path):
+    return own(Mosquitto(tmp_path))
+
+
+@pytest.fixture
+def connect(start, board, tmp_path):
+    def connect(url, mqtt="", *arguments, **options):
+        config = tmp_path / "gateway.toml"
+        config.write_text(f'[gateway]\nid = "g"\n[[port]]\npath = "{board.path}"\n[mqtt]\nurl = "{url}"\n{mqtt}\n')
+        return start("--config", config, *arguments, **options).opened()
+
+    return connect
+
+
+def test_values_expiry_and_a_clean_stop(broker, connect, board, own):
+    consumer, gateway = own(Consumer(broker)), connect(broker.url)
+    consumer.wait("edgesched/g/status", "online")
+    board.deliver(FakeNode(1), 21.5, lease=600, lead=10)
+    board.deliver(FakeNode(2, period_ms=100), 5, lease=5)
+    until(lambda: matching(consumer.states(2), state="expired"))
+    (state,) = matching(consumer.states(1), valid=True)
+    assert (state["value"], state["estimate"]) == (21.5, 21.6)
+    assert consumer.states(2)[-1] == {"node": "2", "state": "expired", "valid": False}
+    (kept,) = [message for message in own(Consumer(broker)).messages if message.topic.endswith("/1/state")]
+    assert 500 < kept.properties.MessageExpiryInterval < 600
+    assert gateway.stop() == {}
+    assert own(Consumer(broker)).on("edgesched/g/status") == ["offline"]
+
+
+def test_after_kill_9_the_will_is_sent_and_the_broker_drops_the_value_by_its_deadline(broker, connect, board, own):
+    consumer, gateway = own(Consumer(broker)), connect(broker.url, "home_assistant = true")
+    consumer.wait("edgesched/g/status", "online")
+    board.deliver(FakeNode(), 1, lease=3)
+    deadline = time.monotonic() + 3
+    consumer.wait("edgesched/g/7/validity", "valid")
+    gateway.close()
+    consumer.wait("edgesched/g/status", "offline")
+    time.sleep(max(deadline - time.monotonic(), 0) + 0.2)
+    late = own(Consumer(broker))
+    assert (late.states(7), late.on("edgesched/g/7/validity")) == ([], [])
+
+
+def test_a_broker_restart_replays_nothing_that_expired_meanwhile(broker, connect, board, own):
+    gateway, lasting = connect(broker.url), FakeNode(1)
+    gateway.wait(event="mqtt", state="connected")
+    broker.process.send_signal(signal.SIGSTOP)
+    board.deliver(FakeNode(2, period_ms=100), 2, lease=3)  # In flight when the broker dies.
+    gateway.wait(event="reading")
+    broker.close()
+    gateway.wait(event="mqtt", state="disconnected")
+    board.deliver(FakeNode(3, period_ms=100), 3, lease=3)
+    for value in range(5):
+        board.deliver(lasting, value, lease=600, after=60)
+    gateway.wait(2, event="expired")
+
+    gateway.process.send_signal(signal.SIGSTOP)  # So that the consumer misses nothing.
+    broker.start()
+    consumer = own(Consumer(broker))
+    gateway.process.send_signal(signal.SIGCONT)
+    consumer.wait("edgesched/g/status", "online")
+    assert [state["value"] for state in consumer.states(1)] == [4]
+    assert [state["valid"] for state in consumer.states(2) + consumer.states(3)] == [False, False]
+    assert gateway.stop() == {"mqtt_unacknowledged": 1, "mqtt_superseded": 4, "mqtt_expired": 1}
+
+
+def test_home_assistant_gets_discovery_at_its_birth_and_awkward_names_stay_in_their_place(broker, connect, board, own):
+    consumer = own(Consumer(broker))
+    extra = 'home_assistant = true\n[[node]]\nname = "a/b"\nunit = "°C"'
+    gateway = connect(broker.url, extra, "--lines")
+    names = ["a/b", "a_b", "a#b", "+", "$SYS", "status", "{{ 1 }}", "é\x1b[2J"]
+    board.write(json.dumps(dict.fromkeys(names, 1)).encode() + b"\n")
+
+    def discoveries():
+        return [message for message in list(consumer.messages) if message.topic.endswith("/config")]
+
+    until(lambda: len(discoveries()) == len(names))
+    sensors = {json.loads(message.payload)["device"]["name"]: json.loads(message.payload) for message in discoveries()}
+    assert all(re.fullmatch(r"homeassistant/sensor/g/[\w-]+/config", each.topic, re.ASCII) for each in discoveries())
+    assert len({sensor["unique_id"] for sensor in sensors.values()}) == len(names)
+    assert (sensors["a/b"]["unit_of_measurement"], sensors["a/b"]["availability_mode"]) == ("°C", "all")
+    status, validity, run = sensors["a/b"]["availability"]
+    consumer.wait(status["topic"], "online")
+    consumer.wait(validity["topic"], "valid")
+    assert f"'{consumer.on(run['topic'])[-1]}'" in run["value_template"]
+    assert json.loads(consumer.on(sensors["a/b"]["state_topic"])[-1])["node"] == "a/b"
+
+    consumer.client.publish("homeassistant/status", "online")
+    until(lambda: len(discoveries()) == 2 * len(names))
+    gateway.stop()
+
+
+def test_the_brokers_acknowledgement_is_the_delivery(broker, connect, board, room_plan, tmp_path):
+    room_plan.save(tmp_path / "plan")
+    gateway = connect(broker.url, "", "--lines", "--plan", tmp_path / "plan", "--state-dir", tmp_path)
+    gateway.wait(event="mqtt", state="connected")
+    board.write(b"temp:20\n")
+    gateway.wait(event="reading")
+    gateway.stop()
+    broker.close()
+    gateway = connect(broker.url, "", "--lines", "--plan", tmp_path / "plan", "--state-dir", tmp_path)
+    board.write(b"temp:20\n")
+    gateway.wait(event="reading")
+    gateway.stop()
+    (node,) = json.loads((tmp_path / "state.json").read_text())["nodes"]
+    assert (node["sent"], node["delivered"]) == (2, 1)
+
+
+def test_gateways_with_no_id_do_not_collide(broker, start, own):
+    consumer, boards = own(Consumer(broker)), [own(Board()), own(Board())]
+    gateways = [start(board.path, "--mqtt", broker.url) for board in boards]
+    for value, (board, gateway) in enumerate(zip(boards, gateways, strict=True)):
+        gateway.opened()
+        board.deliver(FakeNode(), value, lease=600)
+    for value, gateway in enumerate(gateways):
+        name = gateway.wait(state="started")["id"]
+        assert until(lambda name=name: matching(consumer.states(7, name), valid=True))[0]["value"] == value
+    assert not [event for gateway in gateways for event in matching(gateway.events, state="disconnected")]
+
+
+def test_a_server_that_is_no_broker_is_retried_and_holds_up_no_node(connect, board, own):
+    server = own(socket.create_server(("127.0.0.1", 0)))
+    server.settimeout(PATIENCE_S)
+    gateway, node = connect(f"mqtt://127.0.0.1:{server.getsockname()[1]}"), FakeNode()
+    for answer in (b"HTTP/1.1 400 Bad Request\r\n\r\n" * 9, b"\x20\x03\x00\x07\x7f", b""):
+        with server.accept()[0] as connection:
+            assert board.deliver(node, 1, after=60) == "acked"
+            connection.sendall(answer)
+    gateway.wait(event="mqtt", state="disconnected")
+    gateway.stop()
+    assert not matching(gateway.events, state="connected")
+
+
+def test_tls_and_passwords(connect, own, tmp_path):
+    key, certificate, users = tmp_path / "key.pem", tmp_path / "certificate.pem", tmp_path / "users"
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    command = [need_tool("openssl"), *request.split(), "-addext", "subjectAltName=IP:127.0.0.1"]
+    subprocess.run([*command, "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    subprocess.run([need_tool("mosquitto_passwd"), "-b", "-c", users, "pi", "open sesame"], check=True)
+    broker = own(Mosquitto(tmp_path, f"certfile {certificate}\nkeyfile {key}\npassword_file {users}"))
+    url, trusting = broker.url.replace("mqtt:", "mqtts:"), f'ca_file = "{certificate}"\nusername = "pi"\n'
+
+    gateway = connect(url, 'username = "pi"\npassword_env = "SECRET"', env={"SECRET": "open sesame"})
+    assert "certificate verify failed" in gateway.wait(event="mqtt")["message"]
+    gateway.stop()
+
+    gateway = connect(url, trusting + 'password_env = "SECRET"', env={"SECRET": "open sesame"})
+    assert gateway.wait(event="mqtt")["state"] == "connected"
+    gateway.stop()
+
+    (tmp_path / "password").write_text("wrong\n")
+    gateway = connect(url, trusting + 'password_file = "password"')
+    assert "check the user and password" in gateway.wait(event="mqtt")["message"]
+    (tmp_path / "password").write_bytes(b"\xef\xbb\xbfopen sesame\r\n")
+    gateway.process.send_signal(signal.SIGHUP)
+    gateway.wait(event="mqtt", state="connected")
+    gateway.stop()
+    assert "sesame" not in repr(gateway.events + gateway.errors)

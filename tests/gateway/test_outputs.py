@@ -1,0 +1,139 @@
+import csv
+import io
+import json
+import os
+from collections import Counter
+
+import pytest
+from gateway.rig import Core, FakeNode, until
+from hypothesis import given
+from hypothesis import strategies as st
+from rich.console import Console
+
+from edgesched.errors import EdgeschedError
+from firmware_bridge.gateway.clock import steady
+from firmware_bridge.gateway.config import Config, MqttConfig
+from firmware_bridge.gateway.events import Event, Held, Measurement, Status
+from firmware_bridge.gateway.names import slug
+from firmware_bridge.gateway.outputs import record, streams
+from firmware_bridge.gateway.outputs.live import LiveView
+from firmware_bridge.gateway.outputs.outbox import Outbox
+from firmware_bridge.gateway.outputs.topics import Topics
+
+
+def reading(node, value, deadline):
+    return Event("reading", 0, {}, Status(node, "valid", Held(value, 0, deadline), value))
+
+
+def drain(outbox, now):
+    return [message for batch in iter(lambda: outbox.take(now, 0), []) for message, _ in batch]
+
+
+@pytest.fixture
+def outbox():
+    return Outbox(Topics(MqttConfig("mqtt://unused.invalid", home_assistant=True), "g", "r"), Config(), Counter())
+
+
+@pytest.mark.parametrize(("now", "retain", "expiry"), [(0.5, True, 9), (9.5, False, 1)])
+def test_the_brokers_copy_never_outlives_the_deadline(outbox, now, retain, expiry):
+    outbox.put(reading("a", 1, deadline=10))
+    assert {(message.retain, message.expiry) for message in drain(outbox, now)[:2]} == {(retain, expiry)}
+
+
+def test_validity_is_repeated_only_when_the_brokers_copy_would_be_wrong(outbox):
+    def said(now, deadline):
+        outbox.put(reading("a", 1, deadline))
+        return [(message.payload, message.expiry) for message in drain(outbox, now) if "validity" in message.topic]
+
+    assert said(0, 100) == [("valid", 100)]
+    assert said(1, 101) == []
+    assert said(2, 50) == [("valid", 48)]
+    assert said(49.5, 150) == [("valid", 100)]
+    assert said(200, 160) == [("expired", None)]
+
+
+def test_online_comes_after_every_state_and_a_removed_node_is_cleared(outbox):
+    for node in "abc":
+        outbox.put(reading(node, 1, 100))
+    outbox.put(Event("node", 0, {"change": "removed"}, Status("b")))
+    outbox.start_over()
+    messages = drain(outbox, 0)
+    topics = [message.topic for message in messages]
+    assert topics.index("edgesched/g/status") > topics.index("edgesched/g/c/validity")
+    assert [message.payload for message in messages if "/b/" in message.topic] == [""] * 3
+
+
+@given(*[st.text("a_-/#+ é\0", max_size=3)] * 2)
+def test_slugs_are_plain_and_distinct(first, second):
+    assert slug(first).replace("_", "a").replace("-", "a").encode("ascii").isalnum()
+    assert (slug(first) == slug(second)) == (first == second)
+    assert slug(slug(first + "/")) != slug(first + "/")
+
+
+def test_a_stalled_stream_keeps_the_latest_of_each_node_and_counts_the_rest():
+    (source, sink), dropped = os.pipe(), Counter()
+    writer = streams.json_lines(sink, dropped, max_nodes=2, on_closed=None)
+    writer.put([reading("rare", -1, 0)])
+    for value in range(20_100):
+        writer.put([reading("busy", value, 0)])
+    seen = []
+    with open(source) as lines:
+        while not seen or seen[-1] != 20_099:
+            seen.append(json.loads(next(lines))["value"])
+    writer.close()
+    os.close(sink)
+    assert seen == sorted(seen)
+    assert len(seen) + dropped["output_backlog"] == 20_101
+    assert seen[0] == -1
+    assert dropped["output_backlog"] > 9000
+
+
+def test_the_record_keeps_names_as_text(tmp_path):
+    record.append(tmp_path / "r.csv", [Measurement(0, name, 1.5) for name in ('a,"b"', "=cmd()")], 0)
+    rows = list(csv.reader((tmp_path / "r.csv").read_text().splitlines()))
+    assert [row[1:] for row in rows] == [["signal", "value"], ['a,"b"', "1.5"], ["'=cmd()", "1.5"]]
+
+
+def test_a_record_cut_anywhere_is_continued_without_a_torn_row(tmp_path):
+    path = tmp_path / "r.csv"
+    record.append(path, [Measurement(0, "t", 21.5)], 0)
+    whole = path.read_bytes()
+    for damaged in [whole[:size] for size in range(len(whole))] + [whole[:-3] + bytes(9000)]:
+        path.write_bytes(damaged)
+        record.append(path, [Measurement(0, "t", 21.5)], 0)
+        assert path.read_bytes() == whole
+
+
+def test_another_file_is_never_recorded_into_and_the_loss_is_counted(tmp_path):
+    path, dropped, warnings = tmp_path / "notes.csv", Counter(), []
+    path.write_text("mine")
+    with pytest.raises(EdgeschedError, match="not a gateway's record"):
+        record.check_record(path)
+    writer = record.recorder(path, dropped, warnings.append)
+    writer.put([Measurement(0, "t", 1)])
+    until(lambda: warnings)
+    writer.put([Measurement(0, "t", 2)])
+    writer.close()
+    assert (path.read_text(), dropped, len(warnings)) == ("mine", {"record_failed": 2}, 1)
+
+
+def test_the_live_view_shows_names_as_text_and_trouble_first():
+    core = Core(["a"], lines=True)
+    core.now = steady()
+    core.send(b'{"[red]x\\u001b[2J": 4.5}\n' + b"".join(b"n%d:1\n" % number for number in range(30)))
+    core.gateway.ledger.expire(core.gateway.ledger.entries["n9"], core.now, "lease")
+    console = Console(file=io.StringIO(), width=80, height=12)
+    console.print(LiveView(core.gateway, console).render())
+    lines = [line.split() for line in console.file.getvalue().splitlines()]
+    assert lines[1][:3] == ["n9", "expired", "-"]
+    assert lines[2][:3] == ["[red]x\\x1b[2J", "valid", "4.5"]
+    assert len(lines) < 12
+
+
+def test_delivery_rate_and_packets_saved():
+    core, node = Core(), FakeNode()
+    core.send(node.sample(1))
+    node.sample(2, after=9)
+    core.send(node.sample(3, after=10))
+    entry = core.gateway.ledger.entries["7"]
+    assert (entry.delivery_rate, entry.saved) == (2 / 3, 1 - 3 / 20)
