@@ -74,7 +74,7 @@ def _pair_spans(shape: str) -> list[tuple[slice, slice, slice | None]]:
 def read_pairs(head: Stamped, rest: Iterator[Stamped], account: Account) -> Table:
     """A column for each name that recurs in the first lines."""
     counts = Counter(chain.from_iterable(map(_pairs, head[0])))
-    most = max(counts.values())
+    most = max(counts.values(), default=0)
     if most < 3 and (len(counts) > MAX_NAMES or any(re.search(r"\}\s*,\s*\{", line) for line in head[0])):
         raise EdgeschedError("it is one JSON document; export it as CSV, or as one JSON object a line")
     commonest = dict(counts.most_common(MAX_NAMES))

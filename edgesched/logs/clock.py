@@ -83,7 +83,7 @@ def find_clock(table: Table, named: str | None, unit: str | None, reading: Colum
     if written and reading:  # loggers pasted side by side each bring their own times
         twins = [c for c in written if c.index < reading.index and _stem(c) == _stem(written[0]) != ""]
         written = twins[::-1] + written
-    clocks = [_text_clock(column, columns) for column in written]
+    clocks = [_text_clock(column, columns) for column in written[:20]]
     counted = [clock for column in columns if (clock := _number_clock(column, unit, named=False))]
     clocks += filter(None, [_clock_in_parts(columns)])
     return max(clocks + counted, key=_merit, default=None)
@@ -111,6 +111,11 @@ def _spelling(clock: Clock) -> Spelling | None:
     shapes = [shape_of(clock.template.format(*cells)) for cells in zip(*(c.sample for c in clock.columns), strict=True)]
     found = [how for shape in shapes if (how := spelling(shape.strip()))]
     return sorted(found, key=lambda how: len(how.date + how.clock))[len(found) // 2] if found else None
+
+
+def tells_time_of_day(clock: Clock) -> bool:
+    how = None if clock.counts else _spelling(clock)
+    return how is None or bool(how.clock)
 
 
 def _merit(clock: Clock) -> tuple[bool, int]:
@@ -218,6 +223,10 @@ def read_times(
         timed = ~np.isnan(seconds)
         if seconds[timed].max() <= DAY_S:
             seconds[timed] = np.unwrap(seconds[timed], period=DAY_S)  # past midnight
+        elif not (seconds[timed] % 60).any():
+            account.warn(
+                f"took {name} for hours:minutes; if it is minutes:seconds give --time-column none and --period"
+            )
         return Times(seconds - stamps.offsets, seconds, "time of day")
     example = next((cell for block in blocks for cell in block.split("\n") if spelling(shape_of(cell.strip()))), "")
     local = local_seconds(stamps, date_order, clock.columns[0].heading, example.strip(), account)

@@ -10,7 +10,8 @@ import numpy as np
 
 from edgesched.logs.cells import ABSENT, BLANK, DAMAGED, Kind, kind_of
 from edgesched.logs.header import Header, find_header, is_blank, is_comment
-from edgesched.logs.log import Account, quoted
+from edgesched.logs.log import Account, listed, quoted
+from edgesched.logs.names import names_time
 from edgesched.logs.splitting import SEPARATORS, split, split_evenly
 from edgesched.logs.table import Chunk, Row, Table, by_column, describe_columns
 
@@ -18,6 +19,7 @@ from edgesched.logs.table import Chunk, Row, Table, by_column, describe_columns
 Stamped = tuple[list[str], list[str] | None]
 
 _HEADER_SEARCH_LINES = 1000
+_MAX_CHUNK_CELLS = 2_000_000  # short rows under a wide header grow when they are filled out
 _FOOT_ROWS = 10  # how far above the end totals may start
 _BLANK_OR_COMMENT = re.compile(r'\n[ \t,;|"]*[\n#/`]')
 _TOTAL = re.compile(
@@ -36,9 +38,17 @@ def read_delimited(
     # In a single column a blank line is a slot without a reading, unless the file is double-spaced.
     keeps_blanks = len(header.headings) == 1 and (len(data) < 4 or any(line.strip() for line in data[1::2]))
     rows = _Rows(header, separator, keeps_blanks, account, line=header.start + 1)
-    first = rows.read((data, stamps and stamps[header.start :]))
+    blocks = chain([(data, stamps and stamps[header.start :])], rest)
+    chunks = map(rows.read, _at_most(_MAX_CHUNK_CELLS // len(header.headings) + 1, blocks))
+    first = next(chunks)
     headings = header.headings + ["time"] * (stamps is not None)
-    return Table(describe_columns(headings, first), chain([first], map(rows.read, rest)), separator)
+    return Table(describe_columns(headings, first), chain([first], chunks), separator)
+
+
+def _at_most(size: int, blocks: Iterator[Stamped]) -> Iterator[Stamped]:
+    for lines, stamps in blocks:
+        for at in range(0, len(lines), size):
+            yield lines[at : at + size], stamps and stamps[at : at + size]
 
 
 @dataclass
@@ -130,9 +140,14 @@ class _Rows:
             self.moved = None
             return True
         shared = set(row).intersection(written) - {""}
-        if len(shared) < 2 or 2 * len(shared) < len(written) or any(kind_of(cell) is Kind.NUMBER for cell in shared):
+        if not (any(map(names_time, shared)) or 2 * len(shared) >= max(len(written), 4)):
+            return False
+        if any(kind_of(cell) in (Kind.NUMBER, Kind.TIME) for cell in (row if self.header.has_times else shared)):
             return False
         names = [" ".join(cell.split()) for cell in row]
         shift = self.header.headings[0] == "" != written[0]  # row names
         self.moved = [names.index(name) + shift if name in names else None for name in self.header.headings]
+        lacking = [name for name in self.header.headings if name and name not in names]
+        if lacking and "_value" not in names:
+            self.account.warn(f"a later table lacks {listed(map(quoted, lacking))}; no readings of that come from it")
         return True

@@ -72,10 +72,21 @@ def find_header(
         account.skip(reason, skipped[0] + 1 if skipped else 0, len(skipped))
     account.note("layout", f"header on line {at + 1}" if at >= 0 else "no header")
     if at < 0:
+        pair = [i for i, kind in enumerate(kinds) if kind is Kind.NUMBER] == [width - 2, width - 1]
+        if pair and separator == "," and decimal != "." and _may_be_cut_decimals(body, width - 1):
+            if decimal == ",":
+                return Header([""] * width, [], start, width, Kind.TIME in kinds, split_decimal=True)
+            account.warn("took the last comma for a separator; settle it with --decimal point or --decimal comma")
         return Header(_labels_in_rows(kinds, body), [], start, width, Kind.TIME in kinds)
     headings, split_decimal = _align(_headings(rows[at]), kinds, body, separator, decimal, account)
     headings += [""] * (max(width, len(rows[at])) - len(headings))
     return Header(headings, rows[at], start, width, Kind.TIME in kinds, split_decimal)
+
+
+def _may_be_cut_decimals(body: list[Row], last: int) -> bool:
+    whole = [row[last - 1] for row in body]
+    digits = all(cell.lstrip("-").isdecimal() for cell in whole) and all(row[last].isdecimal() for row in body)
+    return digits and not counts_rows(whole) and max(map(len, whole)) < 7 and len({row[last] for row in body}) > 1
 
 
 def _labels_in_rows(kinds: list[Kind], body: list[Row]) -> list[str]:
@@ -139,7 +150,7 @@ def _header_score(row: Row, kinds: list[Kind], wanted: str | None) -> tuple[floa
     used = sum(kind is not Kind.EMPTY for kind in kinds)
     over_readings = [name for name, kind in zip(headings, kinds, strict=False) if kind is not Kind.TIME]
     named = wanted is not None and not wanted.isdecimal() and bool(same_names(wanted, over_readings))
-    if not names or row[0].startswith("```") or row[0].lower().startswith("sep="):
+    if not names or row[0].lower().startswith(("```", "sep=", "=~=~")):
         return ()
     if len(names) < min(used / 2, used - 1) or (len(row) == 1 and len(kinds) > 1 and not named and used != 1):
         return ()

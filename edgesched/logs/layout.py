@@ -12,6 +12,7 @@ from edgesched.logs.splitting import coverage, find_separator, split, telling_li
 from edgesched.logs.table import Table
 
 _HEAD_LINES, _HEAD_BLOCKS = 1000, 8
+_PAIRED_SHARE = 0.3  # sketches print other lines too
 
 
 def open_table(
@@ -34,7 +35,9 @@ def open_table(
     found = find_separator(lines, decimal) if separator is None else separator
     pairs = separator is None and _is_pairs(telling_lines(lines), found)
     if pairs and captures.most_match(captures.ANY_STAMP, sample):
-        stamp = captures.ANY_STAMP
+        # The end of a date and the start of its time can pass for a pair, so look again without them.
+        pairs = captures.pair_coverage(captures.without_stamps(sample, captures.ANY_STAMP)[0]) >= _PAIRED_SHARE
+        stamp = captures.ANY_STAMP if pairs else stamp
     if stamp:
         account.note("layout", "a time before each line")
     stamped = (captures.without_stamps(block, stamp) for block in chain([head], blocks))
@@ -54,7 +57,7 @@ def _is_quoted_whole(lines: list[str]) -> bool:
 
 def _is_pairs(lines: list[str], separator: str) -> bool:
     """Pairs, unless they are only remarks in a table that has numbers of its own."""
-    if captures.pair_coverage(lines) < 0.3:
+    if captures.pair_coverage(lines) < _PAIRED_SHARE:
         return False
     if separator in ("", " "):
         return coverage(lines, separator) < 0.95

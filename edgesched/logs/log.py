@@ -115,7 +115,7 @@ def duration(seconds: float) -> str:
     """Such as "90 s" or "2.5 h"."""
     for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size or seconds == size:
-            return f"{seconds / size:.5g} {unit}"
+            return f"{round(seconds / size, 2):g} {unit}"
     return f"{seconds:.5g} s" if seconds >= 1 else f"{seconds * 1000:.5g} ms"
 
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 
 _TIME_WORDS = re.compile(
-    r"(date|unix|epoch|local|utc|up|log)?time(stamp)?s?|date|ts|stamp|epoch|unix|utc|millis|micros|elapsed|created"
+    r"(date|unix|epoch|local|utc|up|log)?time(stamp)?s?|date|yyyymmdd.*|ts|stamp|epoch|unix|utc|millis|micros|elapsed|created"
     r"|changed|updated|(uhr)?zeit(stempel|punkt)?|datum|heure|temps|horodatage|fecha|hora|tiempo|ora|tijd|tid|czas"
     r"|aika|время|дата|时间|時間|日期|日時|時刻|시간"
 )

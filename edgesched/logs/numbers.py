@@ -169,7 +169,9 @@ def _unify(values: Floats, codes: NDArray[np.int8], units: list[str], account: A
 def _factor(unit: str, usual: str) -> float | None:
     for cut, usual_cut in ((0, 0), (1, 0), (0, 1), (1, 1)):
         prefix, usual_prefix = unit[:cut], usual[:usual_cut]
-        bare = cut != usual_cut and not unit[cut:] and prefix + usual_prefix not in "kKMG"  # 5 m is not 0.005
+        bare = (
+            unit != usual and not unit[cut:] and not {prefix, usual_prefix} <= {"", "k", "K", "M"}
+        )  # 5 m is not 0.005
         if unit[cut:] == usual[usual_cut:] and prefix in _PREFIXES and usual_prefix in _PREFIXES and not bare:
             return _PREFIXES[prefix] / _PREFIXES[usual_prefix]
     return None

@@ -9,7 +9,7 @@ from edgesched.errors import EdgeschedError
 from edgesched.files import StrPath
 from edgesched.logs import numbers, options, signals
 from edgesched.logs.cells import Kind
-from edgesched.logs.clock import Clock, Times, find_clock, read_times
+from edgesched.logs.clock import Clock, Times, find_clock, read_times, tells_time_of_day
 from edgesched.logs.gathering import Cells, cell_at, gather
 from edgesched.logs.layout import open_table
 from edgesched.logs.log import Account, Integers, Log, Mask, counted, listed, quoted
@@ -81,9 +81,9 @@ def _read(path: StrPath, given: Options, account: Account) -> Log:
     account.note("values", f"column {choice.column.index + 1}")
     read = _read_values(table, cells, given, account)
     times = read_times(clock, cells.times, given.date_order, given.decimal, account) if clock else None
-    usable = _usable_rows(cells, read, times, account)
+    usable = _usable_rows(table, cells, read, times, account)
     valid = usable & (read.codes >= 0)
-    signals.refuse_mixed_signals(cells, choice, usable, times.seconds if times else None)
+    signals.refuse_mixed_signals(cells, choice, name, usable, times.seconds if times else None)
     if not valid.any():
         example = cell_at(cells.readings, int(read.codes.argmin()))
         held = f"cells such as {quoted(example)}" if example else "empty cells"
@@ -99,6 +99,10 @@ def _read(path: StrPath, given: Options, account: Account) -> Log:
 
     readings = read.values[valid]
     numbers.warn_of_sentinels(readings, account)
+    if turns := signals.taking_turns(readings):
+        account.warn(
+            f"the readings look like {turns} signals by turns; if they are, choose one with --where COLUMN=VALUE"
+        )
     return Log(
         name=name,
         values=slots.values,
@@ -124,13 +128,13 @@ def _choose(table: Table, given: Options, account: Account) -> tuple[Choice, Clo
     choice = signals.choose_column(table, given.column, clock)
     if named is None:  # which times go with the readings can depend on where those are
         clock = find_clock(table, given.time_column, given.time_unit, choice.column)
-    if clock is None and given.time_column is None:
+    if given.time_column is None and not (clock and tells_time_of_day(clock)):
         for column in table.columns:
             if column.kind is Kind.TEXT and names_time(column.heading) and column is not choice.column:
                 example = next(filter(None, column.sample), "")
                 account.warn(
-                    f"cannot read times such as {quoted(example)} in {quoted(column.name)}, so each row is a slot "
-                    "and gaps go unseen; give --period, or write the times as 2024-01-31 12:00:00"
+                    f"cannot read times such as {quoted(example)} in {quoted(column.name)}, so gaps may go "
+                    "unseen; give --period, or write the times as 2024-01-31 12:00:00"
                 )
     return choice, clock
 
@@ -143,10 +147,13 @@ def _read_values(table: Table, cells: Cells, given: Options, account: Account) -
     return numbers.parse_numbers(cells.readings, decimal, given.missing, account)
 
 
-def _usable_rows(cells: Cells, read: Numbers, times: Times | None, account: Account) -> Mask:
+def _usable_rows(table: Table, cells: Cells, read: Numbers, times: Times | None, account: Account) -> Mask:
     """The rows that stand for a moment, with or without a reading. Accounts for every row that gave none."""
     if times is None:
         usable = np.logical_or.accumulate(read.codes[::-1] != numbers.BLANK_LINE)[::-1]  # the file may end in those
+        messages = read.codes == numbers.NOT_A_NUMBER
+        if len(table.columns) == 1 and messages.mean() > 0.3:  # printed with every reading, not in place of one
+            usable &= ~messages
     else:
         usable = ~np.isnan(times.seconds)
         untimed = np.flatnonzero(~usable & (read.codes >= 0))
@@ -159,7 +166,7 @@ def _usable_rows(cells: Cells, read: Numbers, times: Times | None, account: Acco
             account.warn(f"skipped {counted(len(untimed), 'reading')} without a time: {problem}")
             account.skip_lines("no valid time", cells.lines[untimed])
     for code, reason in numbers.REASONS.items():
-        rows = np.flatnonzero((read.codes == code) & (usable | (times is not None)))
+        rows = np.flatnonzero((read.codes == code) & (usable | (times is not None) | (code != numbers.BLANK_LINE)))
         account.skip_lines(reason, cells.lines[rows])
         if len(rows) and code in (numbers.NOT_A_NUMBER, numbers.TORN):
             example = f": {quoted(cell_at(cells.readings, rows[0]))}" if code == numbers.NOT_A_NUMBER else ""

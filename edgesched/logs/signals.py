@@ -11,7 +11,7 @@ from edgesched.logs.cells import Kind
 from edgesched.logs.clock import Clock
 from edgesched.logs.gathering import MAX_LABELS, Cells, Labels
 from edgesched.logs.log import Account, Floats, Mask, listed, quoted
-from edgesched.logs.names import best_matches, same_names, words
+from edgesched.logs.names import best_matches, folded, names_time, same_names, words
 from edgesched.logs.splitting import counts_rows
 from edgesched.logs.table import Column, Table
 
@@ -57,7 +57,9 @@ def label_columns(table: Table, clock: Clock | None) -> list[Column]:
 def choose_column(table: Table, wanted: str | None, clock: Clock | None) -> Choice:
     free = [column for column in table.columns if not (clock and column in clock.columns)]
     numeric = [column for column in free if column.kind is Kind.NUMBER]
-    measured = [column for column in numeric if not _is_bookkeeping(column)] or numeric
+    measured = [
+        column for column in numeric if not _is_bookkeeping(column) and not (clock and names_time(column.heading))
+    ] or numeric
     labels = [column for column in label_columns(table, clock) if column.kind is Kind.TEXT]
     valued = [column for column in free if _is(_VALUE, column)]
     valued = [column for column in valued if column.kind is Kind.NUMBER] or valued
@@ -73,7 +75,8 @@ def choose_column(table: Table, wanted: str | None, clock: Clock | None) -> Choi
 
     holder = (long_form or (measured if len(measured) == 1 else valued))[:1] if labels else []
     if found := table.find(wanted, "--column", among=()):
-        return Choice(found)
+        # InfluxDB's heading is _value, and a field is often called value too.
+        return Choice(found, wanted if found in long_form and not wanted.isdecimal() else None)
     if holder and any(same_names(wanted, list(set(column.sample))) for column in labels):
         return Choice(holder[0], wanted)
     found = table.find(wanted, "--column", among=[column for column in free if column not in labels])
@@ -109,6 +112,8 @@ def select_rows(cells: Cells, choice: Choice, where: Mapping[Column, str], accou
     texts = [labels for labels in cells.labels if labels.column.kind is Kind.TEXT]
     if choice.label is not None:
         offered = [labels.names[code] for labels in texts for code in labels.present(rows)]
+        if same_names(choice.label, [name]):
+            offered = [label for label in offered if folded(label) == folded(choice.label)]
         long_form = _is(_VALUE, choice.column) and any(_is(_SIGNAL, x.column) or _is(_SOURCE, x.column) for x in texts)
         if best_matches(choice.label, offered) or (long_form and not best_matches(choice.label, [name])):
             matching, name = _rows_labelled(choice.label, texts, rows, "give --column one of")
@@ -137,13 +142,13 @@ def _rows_labelled(wanted: str, among: list[Labels], rows: Mask, remedy: str) ->
     return labels.codes == code, labels.names[code]
 
 
-def refuse_mixed_signals(cells: Cells, choice: Choice, rows: Mask, seconds: Floats | None) -> None:
+def refuse_mixed_signals(cells: Cells, choice: Choice, name: str, rows: Mask, seconds: Floats | None) -> None:
     """Stop if `rows` still hold several signals, which would otherwise be read as one wild one."""
     for labels in cells.labels:
         present = labels.present(rows)
         if len(present) > 1 and _tells_signals_apart(labels, len(present), rows, seconds):
             column = labels.column
-            by_column = choice.label is None and _is(_VALUE, choice.column) and column.kind is Kind.TEXT
+            by_column = name == choice.column.name and _is(_VALUE, choice.column) and column.kind is Kind.TEXT
             flag = "--column" if by_column else f"--where {quoted(f'{column.heading or column.index + 1}=NAME')} with"
             names = listed(quoted(labels.names[code]) for code in present)
             raise EdgeschedError(
@@ -168,6 +173,13 @@ def _tells_signals_apart(labels: Labels, count: int, rows: Mask, seconds: Floats
     ties = np.diff(times) == 0
     shares_times = ties.mean() > 0.2 and changes[ties].mean() > 0.9
     return bool(shares_times or (takes_turns and not _is_calendar(labels)))
+
+
+def taking_turns(readings: Floats) -> int:
+    """How many unlabelled signals seem to alternate, each reading being far from the last but near an earlier one."""
+    some = readings[:10_000]
+    apart = [np.abs(some[lag:] - some[:-lag]).mean() for lag in range(1, min(len(some) // 10, 8) + 1)]
+    return next((lag for lag, distance in enumerate(apart, 1) if 5 * distance < apart[0]), 0)
 
 
 def _is_calendar(labels: Labels) -> bool:

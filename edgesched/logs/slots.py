@@ -58,8 +58,9 @@ def _usual_step(steps: Floats, *, lossy: bool) -> float:
     # Where a radio lost most packets the median is two or three periods, but all steps are multiples of one.
     short = float(np.quantile(steps, 0.15, method="lower"))
     multiples = np.mean(np.abs(steps / short - np.rint(steps / short)) < 0.1) > 0.9
-    if lossy and multiples and step > 1.5 * short and short > 2:
-        step = float(np.median(steps[np.abs(steps / short - 1) < 0.1]))
+    shorts, middles = (steps[np.abs(steps / size - 1) < 0.1] for size in (short, step))
+    if lossy and multiples and step > 1.5 * short > 3 and len(shorts) > 0.7 * len(middles):
+        step = float(np.median(shorts))
     near = steps[np.abs(steps / step - 1) <= 0.5]
     if len(near) >= 0.7 * len(steps) and abs(near.mean() / step - 1) > 0.02 > near.std() / step / len(near) ** 0.5:
         step = float(near.mean())  # times cut to whole seconds make 2.5 s look like 2 s and 3 s by turns
@@ -100,7 +101,9 @@ def _spread(line: Timeline, steps: Floats, tick: float, account: Account) -> tup
 def _never_repeats(values: Floats) -> bool:
     """Whether no reading equals the last, though they move by so little that a periodic log would often repeat."""
     changes = np.abs(np.diff(values[~np.isnan(values)]))
-    return len(changes) >= 30 and changes.min() > 0 and bool(np.mean(changes < 1.5 * changes.min()) > 0.3)
+    if len(changes) < 30 or not 0 < 3 * changes.min() < np.nanmax(values) - np.nanmin(values):
+        return False
+    return bool(np.mean(changes < 1.5 * changes.min()) > 0.3)
 
 
 def _check_span(line: Timeline, lines: Integers, period: float) -> None:

@@ -37,7 +37,7 @@ _FILLER = re.compile(
     r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so|t|at|de|um|uhr|kl|st|nd|rd|th|[年月日년월일]"
 )
 _HALF_DAY = re.compile(
-    r"(?<![a-z])(?:(a\.? ?m\.?|上午|午前|오전)|p\.? ?m\.?|下午|午後|오후|(?<=1)([ap])$)(?![a-z])", re.I
+    r"(?<![a-z])(?:(a\.? ?m\.?|上午|午前|오전)|p\.? ?m\.?|下午|午後|오후|(?<=1) ?([ap])$)(?![a-z])", re.I
 )
 _CLOCKS = tuple(
     re.compile(pattern)

@@ -73,16 +73,17 @@ def _likeliest(sheets: dict[str, Any], column: str | None, account: Account) -> 
     return best
 
 
-def _blocks(page: Any, size: int = 4096) -> Iterator[list[str]]:
+def _blocks(page: Any, size: int = 1024) -> Iterator[list[str]]:
     page.reset_dimensions()  # some writers state a wrong size, which would cut the sheet short
     rows = page.iter_rows(values_only=True)
+    tabs = 0
     for _ in range(MAX_ROWS // size + 1):
         with _damage_reported():
             block = ["\t".join(map(_text, row[:MAX_COLUMNS])) for row in islice(rows, size)]
         if not block:
             return
         # Rows leave out their empty last cells.
-        tabs = max(line.count("\t") for line in block)
+        tabs = max(tabs, *(line.count("\t") for line in block))
         yield [line + "\t" * (tabs - line.count("\t")) for line in block]
     raise EdgeschedError(f"the sheet has more than the limit of {MAX_ROWS:,} rows; save it as CSV")
 

@@ -102,6 +102,12 @@ DATED_EXPORTS = {
         None,
     ),
     "ibutton with date and time apart": ("Date/Time,Unit,Value\n" + rows("{t:%d/%m/%y,%T},C,{v}"), "value"),
+    "davis": ("\t\tOut\nDate\tTime\tTemp\n" + rows("{t:%m/%d/%y\t%I:%M} p\t{v}"), "temp"),
+    "ubidots": ("Timestamp,Human readable date (UTC),temp\n" + rows("{unix}000,{t}+00:00,{v}"), None),
+    "a field called value": (
+        ",result,table,_time,_value,_field\n" + rows(",,0,{t:%FT%TZ},{v},value\n,,1,{t:%FT%TZ},7,raw_value"),
+        "value",
+    ),
     "meter": (
         "EM1,Port 1,Port 2,Port 3,Port 4\n4 records,5TE,5TE,5TE,5TE\nMeasurement Time,VWC,VWC,VWC,C Temp\n"
         + rows("{t:%m/%d/%Y %I:%M %p},0.1,#N/A,0.1,{v}"),
@@ -185,6 +191,7 @@ CLOCK_EXPORTS = {
     "time printed as a pair": (rows("Time: {t:%T}\nTemp: {v}"), "temp"),
 }
 UNTIMED_EXPORTS = {
+    "putty": ("=~=~=~= PuTTY log 2024.03.15 13:58:00 =~=~=~=\n" + rows("{v}"), None),
     "bare": (rows("{v}"), None),
     "one heading": ("value\n" + rows("{v}"), "value"),
     "one heading, decimal comma": ("Temperatur\n" + rows("{c}"), None),
@@ -261,6 +268,7 @@ def test_doubt_is_refused_with_the_choices(read, text, column, words):
             "temp",
             {"where": {"type": "*"}},
         ),
+        (rows("{t},{c}"), 2, {"decimal": "comma"}),
         (rows("{c}"), None, {"decimal": "comma"}),
         ("a~b\n" + rows("1~{v}"), "b", {"separator": "~"}),
         (("время,темп\n" + rows("{t},{v}")).encode("cp1251"), "темп", {"encoding": "cp1251"}),
@@ -287,6 +295,29 @@ def test_rows_spoilt_by_a_power_cut_give_no_reading(read):
     log = read('"time","temp","hum"\n' + "\n".join(good), "temp")
     assert (log.readings, log.minimum, log.maximum, len(log.values)) == (55, 20.5, 20.5, 60)
     assert "too few or too many cells" in log.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "readings", "slots", "words"),
+    [
+        ("time,temp\n" + rows("{t},{v}") + "\ntime,event\n" + rows("{t},7"), "temp", 4, 4, "later table lacks 'temp'"),
+        (rows("{v}\nSending..."), None, 4, 4, "'Sending...'"),
+        (rows("{v}\n940", [20.5, 20.7] * 20), None, 80, 80, "2 signals by turns"),
+        (rows("{c}"), 1, 4, 4, "--decimal comma"),
+        (
+            "time,signal,value\n" + rows("{t},hall,{v}") + rows("{t},Hall,1"),
+            "hall",
+            4,
+            4,
+            "left out the rows of 'Hall'",
+        ),
+        ("time,v\n00:10,1\n20:10,2\n40:10,3\n", None, 3, 3, "minutes:seconds"),
+    ],
+)
+def test_what_may_be_misread_is_warned_of(read, text, column, readings, slots, words):
+    log = read(text, column)
+    assert (log.readings, len(log.values)) == (readings, slots)
+    assert any(words in warning for warning in log.warnings)
 
 
 def test_a_signal_that_first_appears_late_in_a_long_file(read):

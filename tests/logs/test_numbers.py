@@ -29,6 +29,7 @@ def column(*cells, beside="x"):
         (["1", "NaN", "unavailable", "#DIV/0!", "-", "inf", "1e999", "2"], [1, NAN, NAN, NAN, NAN, NAN, NAN, 2]),
         (["1", "1_0", "about 3", "<0.5", "1.2.3", "0x1F", "10²", "off", "2"], [1, *[NAN] * 7, 2]),
         (["1", "2", "3x", "4"], [1, 2, NAN, 4]),
+        (["1", "2", "14n", "4"], [1, 2, NAN, 4]),
         (["on", "off", "unavailable", "ON"], [1, 0, NAN, 1]),
     ],
 )

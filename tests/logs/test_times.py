@@ -152,6 +152,10 @@ def test_lost_rows_are_gaps(read, loss):
     assert_slots(read(at(kept * 600 + rng.uniform(0, 3, len(kept)), kept)), 600, expected[kept[0] : kept[-1] + 1])
 
 
+def test_a_short_spell_of_faster_logging_does_not_set_the_period(read):
+    assert read(at(np.r_[0:18000:600, 18000:18600:60])).period_s == 600
+
+
 def test_times_cut_to_the_minute(read):
     log = read(at(np.r_[20:300:10, 600:720:10], style="%d/%m/%Y %R"))
     assert_slots(log, 10, [*range(28), *[NAN] * 30, *range(28, 40)])
