@@ -1,5 +1,6 @@
 """`edgesched gateway`."""
 
+import math
 import os
 from pathlib import Path
 from typing import Annotated
@@ -16,7 +17,7 @@ def _path(path: Path | None) -> str | None:
 def command(
     ports: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[PORT]...", help="Devices, quoted globs, or socket:// and rfc2217:// URLs."),
+        typer.Argument(metavar="PORT", help="Devices, quoted globs, or socket:// and rfc2217:// URLs."),
     ] = None,
     plan: Annotated[
         list[Path] | None,
@@ -44,6 +45,8 @@ def command(
     """
     if os.name != "posix":
         raise EdgeschedError("the gateway needs Linux or macOS; on Windows run it under WSL")
+    if duration is not None and math.isnan(duration):
+        raise EdgeschedError("--duration is not a number; give it in seconds")
     if live and (json or not os.isatty(1)):
         raise EdgeschedError("--live draws on a terminal; leave it out to get JSON lines")
     from firmware_bridge.gateway.config import Config, read_config, with_flags

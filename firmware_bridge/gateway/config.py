@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from edgesched.errors import EdgeschedError
-from edgesched.files import StrPath, read_text
+from edgesched.files import StrPath, guess_encoding, read_text
 from firmware_bridge.gateway.names import MAX_NAME
 
 # ruff: noqa: RUF009 (_key returns a dataclasses.field)
@@ -56,7 +56,7 @@ def _flag(value: Any, _: Path) -> bool:
 
 
 _text = _matching(".+", "text in quotes")
-_name = _matching(f".{{1,{MAX_NAME}}}", f"1 to {MAX_NAME} characters in quotes")
+_name = _matching(f".{{1,{MAX_NAME}}}", f"1 to {MAX_NAME} printable characters in quotes")
 _word = _matching(f"[A-Za-z0-9_-]{{1,{MAX_NAME}}}", f"1 to {MAX_NAME} letters, digits, _ or -, in quotes")
 _topic = _matching(r"[^/#+$]{1,64}(/[^/#+]{1,64}){0,7}", "a topic without #, + or empty levels")
 _seconds = _between(0.001, _YEAR, int, float)
@@ -71,8 +71,8 @@ def _port(value: Any, folder: Path) -> str:
     return text if "://" in text else str(_path(text, folder))
 
 
-def _learner(value: Any, folder: Path) -> str:
-    return str(_matching("(?i)saq|adaptive", '"saq" or "adaptive"')(value, folder)).lower()
+def _keyword(check: _Check) -> _Check:
+    return lambda value, folder: check(value.lower() if isinstance(value, str) else value, folder)
 
 
 def _broker(value: Any, folder: Path) -> str:
@@ -116,7 +116,7 @@ class NodeConfig:
     id: int | None = _key(_between(1, MAX_NODE_ID, int), None)
     plan: Path | None = _key(_path, None)
     unit: str | None = _key(_name, None)
-    device_class: str | None = _key(_word, None)
+    device_class: str | None = _key(_keyword(_word), None)
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ class Config:
     id: str | None = _key(_word, None)
     state_dir: Path | None = _key(_path, None)
     plans: tuple[Path, ...] = _key(_list_of(_path), ())
-    learner: str | None = _key(_learner, None)
+    learner: str | None = _key(_keyword(_matching("saq|adaptive", '"saq" or "adaptive"')), None)
     events: bool = _key(_flag, True)
     record: Path | None = _key(_path, None)
     period: float = _key(_seconds, 1.0)
@@ -213,8 +213,8 @@ def _sections(section: type[_Section], tables: Any, title: str, folder: Path) ->
 
 def _from_document(document: Mapping[str, Any], folder: Path) -> Config:
     version = next((value for key, value in document.items() if key.lower() == "version"), VERSION)
-    if version != VERSION:
-        raise EdgeschedError(f"this release reads version = {VERSION} only; upgrade edgesched")
+    if str(version) != str(VERSION):
+        raise EdgeschedError(f"this release reads only version = {VERSION}; correct that line, or upgrade edgesched")
     top = _known(document, ("version", "gateway", "port", "node", "mqtt", "metrics"), "the file")
     return replace(
         _section(Config, top.get("gateway", {}), "[gateway]", folder),
@@ -229,6 +229,9 @@ def read_config(path: StrPath) -> Config:
     """The settings in a TOML file, each checked by itself. `check_together` does the rest."""
     text = read_text(path, _MAX_FILE_BYTES)
     try:
+        # A guess at a code page would turn names into other names, and so into other topics.
+        if not text.isascii() and guess_encoding(Path(path).read_bytes()) == "cp1252":
+            raise EdgeschedError("it is not Unicode text; save it as UTF-8")
         return _from_document(tomllib.loads(text), Path(path).absolute().parent)
     except EdgeschedError as error:
         raise EdgeschedError(f"{path}: {error}") from None

@@ -49,10 +49,12 @@ class Entry:
     def delivery_rate(self) -> float | None:
         return min(self.delivered / self.sent, 1.0) if self.sent else None
 
-    @property
-    def saved(self) -> float | None:
-        """The share of slots in which nothing was sent."""
-        return max(1 - self.sent / self.slots, 0.0) if self.slots else None
+    def saved(self, now: float) -> float | None:
+        """The share of slots in which nothing was sent. A node's slots go on passing while its value is valid."""
+        slots, held = self.slots, self.status.held
+        if self.node_id is not None and held and held.model:
+            slots += max(_age(self.heard, held.model, min(now, held.deadline)), 0)
+        return max(1 - self.sent / slots, 0.0) if slots else None
 
 
 class Ledger:

@@ -114,7 +114,6 @@ class Signals:
         if any(entry.driver is None for entry, _ in taken):
             self._reassign(now, [entry for entry, _ in taken if entry.driver is None])
         for entry, value in taken:
-            self._ledger.hear(entry, port, now)
             entry.slots += 1
             if math.isnan(value):
                 self._ledger.dropped["no_reading"] += 1
@@ -142,6 +141,7 @@ class Signals:
             return ledger.admit(name, None, port, now)
         elsewhere = entry.port != port and entry.port in ledger.open_ports and entry.status.state == "valid"
         if entry.node_id is None and not elsewhere:
+            ledger.hear(entry, port, now)  # At once, or a new name on the same line could evict it as lost.
             return entry
         if not ledger.dropped["name_conflict"]:
             ledger.warn(now, f"{name} comes from both {entry.port} and {port}; give each port a name of its own")

@@ -32,11 +32,16 @@ def test_the_example_is_sound():
     assert json.loads(done.stdout)["outputs"] == ["mqtt"]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_encodings_line_ends_and_case_do_not_matter(encoding, tmp_path):
     text = '[Gateway]\r\nState-Dir = "s"\r\n[PORT]\r\nPath = "p"\r\n[[node]]\r\nname = "x"\r\nunit = "°C"\r\n'
     found = load(tmp_path, text, encoding).config
     assert (found.state_dir, found.ports[0].path, found.nodes[0].unit) == (tmp_path / "s", str(tmp_path / "p"), "°C")
+
+
+def test_a_code_page_is_refused_and_not_guessed(tmp_path):
+    with pytest.raises(EdgeschedError, match="save it as UTF-8"):
+        load(tmp_path, PORT + '[[node]]\nname = "Котёл"', "cp1251")
 
 
 @pytest.mark.parametrize(

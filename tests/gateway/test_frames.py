@@ -194,7 +194,7 @@ def test_consumers_of_the_events_stay_within_tolerance_over_a_lossy_line(room, r
         within += bool(believed) and abs(believed[-1] - truth) <= 0.5
     entry = core.gateway.ledger.entries["1"]
     assert within / len(room) > 0.9
-    assert entry.saved > 0.6
+    assert entry.saved(core.now) > 0.6
     assert 0.6 < entry.delivery_rate < 1
 
 

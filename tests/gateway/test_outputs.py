@@ -136,4 +136,4 @@ def test_delivery_rate_and_packets_saved():
     node.sample(2, after=9)
     core.send(node.sample(3, after=10))
     entry = core.gateway.ledger.entries["7"]
-    assert (entry.delivery_rate, entry.saved) == (2 / 3, 1 - 3 / 20)
+    assert (entry.delivery_rate, entry.saved(0), entry.saved(5)) == (2 / 3, 1 - 3 / 20, 1 - 3 / 25)

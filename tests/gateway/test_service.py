@@ -19,6 +19,7 @@ from gateway.rig import PATIENCE_S, Board, FakeNode, free_port, matching, until
 from support import assert_refused, need_module, run
 
 from edgesched._core.wire import Ack, Ask, Decoder
+from firmware_bridge.boards import build_firmware, running
 
 
 def test_boot_noise_a_lost_hello_and_a_reboot(start, board):
@@ -32,6 +33,18 @@ def test_boot_noise_a_lost_hello_and_a_reboot(start, board):
     dropped = gateway.stop()
     assert [event["value"] for event in matching(gateway.events, event="reading")] == [21.5, 22]
     assert dropped.keys() == {"noise_bytes", "frame_truncated"}
+
+
+def test_the_reference_firmware_is_served(start, room, room_plan, tmp_path):
+    room_plan.save(tmp_path / "plan")
+    (tmp_path / "readings").write_text("".join(f"{room_plan.scale.to_counts(value)}\n" for value in room))
+    program = build_firmware(room_plan, "host", tmp_path / "build", period_ms=10)
+    with running(program, {"ES_NODE_ID": "7", "ES_READINGS": str(tmp_path / "readings")}) as port:
+        gateway = start(port, "--plan", tmp_path / "plan")
+        gateway.wait(5, event="reading", node="7")
+        gateway.stop()
+    assert {event["value"] for event in matching(gateway.events, event="reading")} <= set(room)
+    assert not matching(gateway.events, change="plan_mismatch")
 
 
 @pytest.mark.parametrize(("pattern", "second_name"), [("tty*", "ttyUSB1"), ("ttyUSB0", "ttyUSB0")])

@@ -148,6 +148,14 @@ def test_a_flood_of_names_is_bounded():
     assert (len(core.gateway.ledger.entries), core.dropped) == (50, {"too_many_nodes": 950})
 
 
+def test_a_lost_signal_that_returns_beside_a_new_one_is_not_evicted():
+    core = Core(lines=True, max_nodes=1)
+    core.send(b"old:1\n")
+    core.at(1000)
+    core.send(b"old:2,new:3\n")
+    assert (core.state("old"), core.dropped) == ("valid", {"too_many_nodes": 1})
+
+
 @pytest.mark.parametrize("learner", ["saq", "adaptive"])
 def test_a_learner_learns_the_uplink_and_outlives_a_restart(learner, room, room_plan, tmp_path, own):
     def fresh():

@@ -62,7 +62,7 @@ def _cells(entry: Entry, now: float) -> list[Text]:
     state, numbers = status.state_at(now), ["-"] * 3
     if status.held and state == "valid":
         numbers = [f"{status.held.value:.10g}", f"{status.estimate:.10g}", _duration(status.held.deadline - now)]
-    shares = ["-" if share is None else f"{share:.0%}" for share in (entry.delivery_rate, entry.saved)]
+    shares = ["-" if share is None else f"{share:.0%}" for share in (entry.delivery_rate, entry.saved(now))]
     return [Text(printable(status.node)), Text(state, _COLOURS[state]), *map(Text, numbers + shares)]
 
 
