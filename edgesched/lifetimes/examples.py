@@ -38,9 +38,9 @@ class Examples:
             raise EdgeschedError(
                 f"{names[column]} is {features[row, column]:g} in row {row + 1}; drop or mend that row"
             )
-        if len(bad := np.flatnonzero(~(lifetimes >= 1) | (lifetimes != np.floor(lifetimes)))):
+        if len(odd := np.flatnonzero(~(lifetimes >= 1) | (lifetimes != np.floor(lifetimes)))):
             raise EdgeschedError(
-                f"the lifetime in row {bad[0] + 1} is {lifetimes[bad[0]]:g}; lifetimes are whole slots, at least 1"
+                f"the lifetime in row {odd[0] + 1} is {lifetimes[odd[0]]:g}; lifetimes are whole slots, at least 1"
             )
         if self.tolerance is not None and not 0 <= self.tolerance < 1e300:
             raise EdgeschedError(f"the tolerance is {self.tolerance:g}; give a finite one, zero or more")

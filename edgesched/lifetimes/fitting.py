@@ -97,5 +97,5 @@ def fit(training: Examples, checking: Examples, max_lifetime: int, quantile: flo
             torch.autograd.backward(_pinball(model.goal(lifetimes[rows]) - model.root(features[rows]), quantile))
             optimiser.step()
     with torch.no_grad():
-        best.dense[-1].bias += torch.quantile(check_goal - best.root(check_features), quantile)
+        best.dense[-1].bias.add_(torch.quantile(check_goal - best.root(check_features), quantile))
     return best

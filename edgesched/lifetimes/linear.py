@@ -154,7 +154,8 @@ def _filter(plant: LinearPlant, noise: Array) -> Array:
 def _ageing(plant: LinearPlant, ages: int) -> tuple[Array, Array]:
     """G and q for ages from 0, such that tr P(m+k|m) = G[k] · P(m|m) + q[k]. They stop short where they overflow."""
     gram, added = np.eye(len(plant.A)), 0.0
-    grams, sums = [], []
+    grams: list[Array] = []
+    sums: list[float] = []
     with np.errstate(all="ignore"):
         while len(grams) < ages and abs(gram).max() < _OVERFLOW:
             grams.append(gram.ravel())

@@ -46,12 +46,14 @@ def _numbers(
     """The line of each row, and its values with NaN for any that is not a number."""
     lines: list[int] = []
     blocks: list[list[str]] = [[] for _ in columns]
-    for numbers, rows in table.chunks:
-        lines += numbers.tolist()
+    for chunk in table.chunks:
+        if not len(chunk.lines):
+            continue
+        lines += chunk.lines.tolist()
         if len(lines) > MAX_ROWS:
             raise EdgeschedError(f"it has more than the limit of {MAX_ROWS:,} rows; keep fewer")
         for cells, column in zip(blocks, columns, strict=True):
-            cells += ["\n".join(row[column.index].replace("\n", " ") for row in rows)] if rows else []
+            cells.append("\n".join(cell.replace("\n", " ") for cell in chunk.column(column.index)))
     if not lines:
         raise EdgeschedError("it has no rows; export it again")
     beside = "\n".join(cell for column in columns for cell in column.sample)
