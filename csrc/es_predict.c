@@ -27,6 +27,17 @@ static int32_t shift_down(int32_t value, uint8_t bits) {
     return value < 0 ? -size : size;
 }
 
+static int32_t product(int16_t weight, int16_t activation) {
+#ifdef __AVR__
+    /* QEMU 7.2 runs libgcc's signed 16-bit multiplication wrongly, which would fail tests on an emulated Uno.
+     */
+    int32_t size = (int32_t)((uint32_t)(uint16_t)magnitude(weight) * (uint16_t)magnitude(activation));
+    return (weight < 0) == (activation < 0) ? size : -size;
+#else
+    return (int32_t)weight * activation;
+#endif
+}
+
 static int16_t standardise(int32_t feature, const int32_t *scaling) {
     int32_t offset = clamp(clamp(feature, ES_READING_LIMIT) - READ_32(scaling), READ_32(scaling + 1));
     return (int16_t)clamp(shift_down(offset * READ_32(scaling + 2), 15), FULL);
@@ -39,7 +50,7 @@ static const int16_t *layer(const int16_t *row, const int16_t *in, uint8_t input
     for (uint8_t neuron = 0; neuron < outputs; neuron++, row += 2 + inputs) {
         int32_t sum = READ_16(row + 1) * ONE;
         for (uint8_t i = 0; i < inputs; i++)
-            sum += (int32_t)READ_16(row + 2 + i) * in[i];
+            sum += product(READ_16(row + 2 + i), in[i]);
         out[neuron] = (int16_t)(sum > 0 ? clamp(shift_down(sum, (uint8_t)READ_16(row)), FULL) : 0);
     }
     return row;
