@@ -13,9 +13,8 @@ void es_session_init(es_session *session, uint32_t node_id, uint16_t boot_id, ui
     session->header.sequence = 0;
     session->period_ms = period_ms;
     session->slot = UINT32_MAX;
-    session->hello_gap = 0;
     session->receiver = 0;
-    session->sent_slot = UINT32_MAX - UINT16_MAX; /* long enough ago for any hello_gap */
+    session->sent_slot = UINT32_MAX; /* as if a frame had just gone, so that rebooting cannot beat min_gap */
     start_over(session);
 }
 
@@ -24,7 +23,8 @@ uint8_t es_session_slot(es_session *session, const es_plan *plan, const es_sampl
     uint8_t type = ES_HELLO;
     if (sample)
         type = session->introduced && !session->hello_owed ? ES_SAMPLE : ES_HELLO | ES_SAMPLE;
-    else if (silence < session->hello_gap || (!session->hello_owed && silence <= plan->settings.max_silence))
+    else if (silence / 2 < plan->settings.min_gap ||
+             (!session->hello_owed && silence <= plan->settings.max_silence))
         return 0;
 
     session->header.sequence++;

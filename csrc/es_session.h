@@ -25,7 +25,6 @@ typedef struct {
     es_header header;   /* of the latest report */
     uint32_t period_ms; /* the length of a slot, as the hello states it */
     uint32_t slot;      /* the current slot; it wraps */
-    uint16_t hello_gap; /* a hello goes alone only this many slots after the last frame; 0 after init */
     /* The rest is private. */
     uint16_t receiver;
     uint32_t sent_slot;
@@ -45,7 +44,11 @@ typedef enum {
 void es_session_init(es_session *session, uint32_t node_id, uint16_t boot_id, uint32_t period_ms);
 
 /* Call once after each step, with the sample to send or NULL. Writes at most ES_FRAME_MAX bytes to `frame`,
- * and returns how many to put on the line: 0 in most slots. */
+ * and returns how many to put on the line: 0 in most slots.
+ *
+ * A hello goes without a sample when one was asked for, or after more than max_silence silent slots. It waits
+ * until twice min_gap after the last frame, so that frames average min_gap apart whenever the next sample
+ * comes. */
 uint8_t es_session_slot(es_session *session, const es_plan *plan, const es_sample *sample, uint8_t *frame);
 
 /* Takes the body of a frame. Anything not meant for this node is no news. */

@@ -22,7 +22,7 @@ import numpy as np
 from edgesched import EdgeschedError
 from edgesched.export import bundle
 from edgesched.planning import Link, Plan, make_plan
-from firmware_bridge.boards import BOARDS, Program, build_firmware, build_program, connect
+from firmware_bridge.boards import Program, build_firmware, build_program, connect
 
 PROBES = Path(__file__).parent / "probes"
 CHIPS = {"microbit": "Cortex-M0", "uno": "ATmega328P"}
@@ -57,8 +57,7 @@ class Row:
 
 
 def forbidden_routines(program: Program) -> list[str]:
-    command = [BOARDS[program.board].toolchain + "nm", str(program.path)]
-    return sorted(filter(FORBIDDEN.fullmatch, subprocess.check_output(command, text=True).split()))
+    return sorted(filter(FORBIDDEN.fullmatch, program.binutil("nm", program.path).split()))
 
 
 def build_simulator(folder: Path) -> Path:

@@ -20,7 +20,7 @@ cdef extern from "es_session.h":
         int32_t reading
         uint16_t lease
     ctypedef struct es_settings:
-        uint16_t mode, tolerance, max_silence
+        uint16_t mode, tolerance, max_silence, min_gap
     ctypedef struct es_plan:
         uint32_t id
         int32_t origin
@@ -43,7 +43,6 @@ cdef extern from "es_session.h":
         uint8_t sample[ES_SAMPLE_BYTES]
     ctypedef struct es_session:
         es_header header
-        uint16_t hello_gap
 
     int8_t es_frame_read(es_reader *, uint8_t, uint8_t *, uint8_t)
     uint16_t es_get16(const uint8_t *)
@@ -354,15 +353,15 @@ cdef class Session:
     cdef es_session c
     cdef es_plan plan
 
-    def __init__(self, uint32_t node, uint16_t boot, hello, uint16_t hello_gap=0):
+    def __init__(self, uint32_t node, uint16_t boot, hello, uint16_t min_gap=0):
         if node == ES_BROADCAST or hello.period_ms == 0:
             raise ValueError("a session needs a node id and a period other than 0")
         self.plan.id, self.plan.origin, self.plan.exponent = hello.plan_id, hello.origin, hello.exponent
         self.plan.settings.mode = hello.mode
         self.plan.settings.tolerance = hello.tolerance
         self.plan.settings.max_silence = hello.max_silence
+        self.plan.settings.min_gap = min_gap
         es_session_init(&self.c, node, boot, hello.period_ms)
-        self.c.hello_gap = hello_gap
 
     @property
     def boot(self):

@@ -88,7 +88,8 @@ class Program:
     board: str
     path: Path
 
-    def _binutil(self, name: str, *arguments: StrPath) -> str:
+    def binutil(self, name: str, *arguments: StrPath) -> str:
+        """The output of one of the board's binary utilities, such as "nm"."""
         board = find_board(self.board)
         command = [board.tool(board.toolchain + name), *arguments]
         done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
@@ -98,13 +99,13 @@ class Program:
 
     def sizes(self) -> tuple[int, int]:
         """Bytes of flash, and of RAM before any stack."""
-        text, data, bss = map(int, self._binutil("size", self.path).splitlines()[1].split()[:3])
+        text, data, bss = map(int, self.binutil("size", self.path).splitlines()[1].split()[:3])
         return text + data, data + bss
 
     def write_hex(self) -> Path:
         """Write the Intel HEX file that a programmer takes, beside the executable."""
         target = self.path.with_suffix(".hex")
-        self._binutil("objcopy", "-O", "ihex", self.path, target)
+        self.binutil("objcopy", "-O", "ihex", self.path, target)
         return target
 
 

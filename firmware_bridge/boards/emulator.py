@@ -5,8 +5,10 @@ import subprocess
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 from edgesched.errors import EdgeschedError
+from firmware_bridge.boards.avr_image import write_avr_image
 from firmware_bridge.boards.build import Program, find_board
 from firmware_bridge.boards.line import Line, open_line
 
@@ -15,15 +17,18 @@ _QEMU_OPTIONS = ("-display", "none", "-monitor", "none", "-chardev", "stdio,id=l
 _GUARD = 'read -r _; kill -9 "$0"'
 
 
-def _command(program: Program) -> list[str]:
+def _command(program: Program, scratch: Path) -> list[str]:
     board = find_board(program.board)
     if not os.path.isfile(program.path):
         raise EdgeschedError(f"there is no program at {program.path}; build it first")
     path = os.path.abspath(program.path)
     if not board.emulator:
         return [path]
-    emulator, *options = board.emulator
-    return [board.tool(emulator), *_QEMU_OPTIONS, "-serial", "chardev:line", *options, path]
+    emulator, *options = board.tool(board.emulator[0]), *board.emulator[1:]
+    if board.toolchain == "avr-":
+        path = str(scratch / "flash.bin")
+        write_avr_image(program, Path(path))
+    return [emulator, *_QEMU_OPTIONS, "-serial", "chardev:line", *options, path]
 
 
 @contextmanager
@@ -49,8 +54,8 @@ def _end(process: subprocess.Popen[bytes]) -> None:
 
 @contextmanager
 def _process(program: Program, terminal: int, environment: Mapping[str, str]) -> Iterator[None]:
-    command = _command(program)
     with ExitStack() as stack:
+        command = _command(program, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="edgesched-"))))
         complaints = stack.enter_context(tempfile.TemporaryFile())
         try:
             # In sessions of their own, so that Ctrl-C reaches only us.

@@ -69,7 +69,7 @@ class ReferenceNode:
             from edgesched.lifetimes import NodePredictor
 
             self._predictor = NodePredictor(plan.predictor, plan.settings["tolerance"])
-        self._session = Session(node_id, boot_id, hello_of(plan))
+        self._session = Session(node_id, boot_id, hello_of(plan), plan.settings["min_gap"])
         self._decoder = Decoder()
         self._slept = 0
 

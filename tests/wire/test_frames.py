@@ -10,10 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edgesched._core import wire
+from edgesched._core.node import Sample
 from edgesched._core.wire import Ack, Ask, Decoder, Hello, Packet, Report
 
 HELLO = Hello(0x11223344, 60_000, -2, -3, 0, 500, 250)
-SAMPLE = struct.pack("<ihhHB", 21_500, 0, 0, 40, 0)
+SAMPLE = struct.pack("<iHhHb", 21_500, 40, -300, 0x2004, -7)
 MESSAGES = [
     Report(7, 1, 2, 3, HELLO.plan_id, HELLO, SAMPLE),
     Report(7, 1, 2, 3, HELLO.plan_id, HELLO, None),
@@ -85,6 +86,10 @@ def test_drops_are_counted_by_cause(stream, cause, count):
     assert decoder.feed(stream + framed(BODIES[3])) == [MESSAGES[3]]
     assert {name: n for name, n in decoder.drops.items() if n} == {cause: count}
     assert decoder.frames == 1
+
+
+def test_a_sample_has_the_specified_bytes():
+    assert Sample(21_500, lead=-7, slope=-300, lease=40, shape=0x2004).pack() == SAMPLE
 
 
 def test_reset_drops_half_a_frame():

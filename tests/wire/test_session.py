@@ -1,9 +1,8 @@
 """A node's session against a receiver's peer, one story at a time."""
 
-import struct
-
 import pytest
 
+from edgesched._core.node import Sample
 from edgesched._core.wire import REFUSED, Decoder, Hello, Peer, Session, ask
 
 HELLO = Hello(0xABCD, 1000, 0, -2, 0, 50, 20)
@@ -11,7 +10,7 @@ RECEIVER = 77
 
 
 def sample(reading, lease=10):
-    return struct.pack("<ihhHB", reading, 0, 0, lease, 0)
+    return Sample(reading, lease=lease).pack()
 
 
 def read(frame):
@@ -105,12 +104,12 @@ def test_a_dead_sensor_leaves_a_heartbeat(pair):
     assert not peer.valid(63_000)
 
 
-def test_a_flood_of_asks_cannot_beat_the_hello_gap():
-    session, sent = Session(5, 100, HELLO, hello_gap=30), []
+def test_a_flood_of_asks_cannot_beat_the_duty_cycle_cap():
+    session, sent = Session(5, 100, HELLO, min_gap=15), []
     for slot in range(100):
         session.receive(read(ask(RECEIVER, hello=True)))
         sent += [slot] * bool(session.slot(None))
-    assert sent == [0, 30, 60, 90]
+    assert sent == [29, 59, 89]
 
 
 def test_a_late_report_from_an_earlier_boot_is_refused(pair):

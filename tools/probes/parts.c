@@ -55,8 +55,10 @@ void part_slot(int32_t reading, bool lands) {
     uint8_t frame[ES_FRAME_MAX];
     es_sample sample;
     sample.reading = reading;
-    sample.lead = sample.slope = 0;
-    sample.lease = sample.shape = lands;
+    sample.lease = lands;
+    sample.slope = 0;
+    sample.shape = 0;
+    sample.lead = 0;
     es_session_slot(&session, &sensor_plan, &sample, frame);
     for (uint8_t i = 0; i < ES_ACK_BYTES + ES_FRAME_EXTRA; i++)
         es_frame_read(&reader, frame[i], body, sizeof body);

@@ -1,0 +1,103 @@
+"""The examples of the Arduino library, built by arduino-builder and run on an emulated Uno."""
+
+import subprocess
+from contextlib import contextmanager
+
+import pytest
+from nodes import LINK, need_board, plan_for, signal
+from support import ROOT, need_tool
+
+from edgesched._core.node import Sample
+from edgesched._core.wire import Decoder, Peer
+from edgesched.export import export
+from firmware_bridge.boards import Program
+from firmware_bridge.hil import Faults, run_hil
+
+HALF_SUPPLY = 511  # what the simulator's pin A0 reads
+
+
+@pytest.fixture(scope="module")
+def build(tmp_path_factory):
+    builder, folder = need_tool("arduino-builder"), tmp_path_factory.mktemp("arduino")
+    (folder / "build").mkdir()
+
+    def example(source, name):
+        library = folder / "libraries" / "sensor"
+        export(source, library, "arduino")
+        share = ["/usr/share/arduino/hardware", "/usr/share/arduino-builder"]
+        command = [builder, "-hardware", share[0], "-hardware", share[1], "-tools", "/usr/bin"]
+        command += ["-libraries", library.parent, "-fqbn", "arduino:avr:uno", "-build-path", folder / "build"]
+        command += ["-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=9"]
+        subprocess.run([*command, library / "examples" / name / f"{name}.ino"], check=True)
+        return folder / "build" / f"{name}.ino.elf"
+
+    return example
+
+
+@pytest.fixture(scope="module")
+def simulate(tmp_path_factory):
+    """Runs a sketch. What it yields answers the last burst of output, and gives the next with its time."""
+    need_tool("simavr")
+    simulator = tmp_path_factory.mktemp("simavr") / "simulate_avr"
+    subprocess.run(["cc", ROOT / "tools/probes/simulate_avr.c", "-lsimavr", "-o", simulator], check=True)
+
+    @contextmanager
+    def session(elf):
+        with subprocess.Popen([simulator, elf], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+
+            def exchange(answer=None):
+                if answer is not None:
+                    print(answer.hex(), file=process.stdin, flush=True)
+                milliseconds, output, *_ = process.stdout.readline().split()
+                return int(milliseconds), bytes.fromhex(output)
+
+            try:
+                yield exchange
+            finally:
+                process.kill()
+
+    return session
+
+
+def test_the_serial_node_keeps_a_receiver_served_on_its_own_clock(build, simulate):
+    plan, peer, reply, reports = plan_for("watch"), Peer(7), None, []
+    with simulate(build(plan, "SerialNode")) as exchange:
+        while len(reports) < 2 or reports[-1].slot < 30:
+            now_ms, output = exchange(reply)
+            reports += Decoder().feed(output)
+            assert abs(now_ms - reports[-1].slot * plan.period_ms) < 20
+            assert len(reports) == 1 or peer.valid(now_ms - 20)
+            verdict, reply = peer.receive(reports[-1], now_ms)
+            assert verdict == "sample"
+    assert [report.hello is not None for report in reports[:2]] == [True, False]  # so it heard the acknowledgement
+    assert len(reports) < 10
+    assert (peer.hello.plan_id, plan.scale.to_value(peer.reading)) == (plan.id, HALF_SUPPLY)
+
+
+def test_the_own_radio_example_links_no_framing_and_sends_as_the_reference_does(build, simulate):
+    plan = plan_for("sleep")
+    elf, node, slot, answer = build(plan, "OwnRadio"), plan.node(), 0, None
+    assert b"es_frame" not in subprocess.check_output(["avr-nm", elf])
+    with simulate(elf) as exchange:
+        for _ in range(3):
+            while (sample := node.step(plan.scale.to_counts(HALF_SUPPLY))) is None:
+                slot += node.sleep_slots + 1
+                node.skip(node.sleep_slots)
+            now_ms, output = exchange(answer)
+            assert (Sample.unpack(bytes.fromhex(output.decode())), now_ms // plan.period_ms) == (sample, slot)
+            answer = b"y"
+            node.acked()
+            slot += node.sleep_slots + 1
+            node.skip(node.sleep_slots)
+
+
+def test_the_lockstep_example_passes_hil(build):
+    plan, faults = plan_for("sleep"), Faults(ack_loss=0.2, reboot=0.02)
+    program = Program(need_board("uno"), build(plan, "Lockstep"))
+    result = run_hil(plan, signal()[:200], program, link=LINK, faults=faults)
+    assert (result.mismatches, result.sent > 5) == (0, True), result.verdict
+
+
+def test_the_example_for_a_policy_sends(build, simulate):
+    with simulate(build(plan_for("watch").policy, "Timers")) as exchange:
+        assert int(exchange()[1]) == HALF_SUPPLY
