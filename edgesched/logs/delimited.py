@@ -73,9 +73,9 @@ class _Rows:
             numbers, stamps = numbers[kept], stamps and list(compress(stamps, kept))
             column = by_column(list(filter(None, rows)))
         size = len(self.header.headings)
-        return Chunk(numbers, lambda index: column(index) if index < size else stamps or [])
+        return Chunk(numbers, lambda index: column(index) if index < size else "\n".join(stamps or []))
 
-    def _plain_columns(self, lines: list[str]) -> Callable[[int], list[str]] | None:
+    def _plain_columns(self, lines: list[str]) -> Callable[[int], str] | None:
         """The columns of a block that needs no mending, as nearly all do not."""
         text = "\n" + "\n".join(lines) + "\n"
         heading = max(self.header.written, key=len, default="")
@@ -86,7 +86,7 @@ class _Rows:
         column, width = split_evenly(lines, self.separator)
         if not self.header.width <= width <= len(self.header.headings):
             return None
-        return lambda index: column(index) if index < width else [""] * len(lines)
+        return lambda index: column(index) if index < width else "\n" * (len(lines) - 1)
 
     def _mend_all(self, rows: list[Row], lines: list[int]) -> list[Row | None]:
         usual = {width for width, count in Counter(map(len, rows)).items() if count >= max(3, len(rows) / 20)}

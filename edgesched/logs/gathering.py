@@ -70,18 +70,15 @@ def gather(table: Table, reading: Column, clock: Clock | None, label_from: Seque
     names: dict[Column, dict[str, int]] = {column: {} for column in label_from}
     codes: dict[Column, list[NDArray[np.int16]]] = {column: [] for column in label_from}
     for chunk in table.chunks:
-        if ABSENT in (cells := chunk.column(reading.index)):
-            chunk = _rows_of(chunk, [cell != ABSENT for cell in cells])
-            cells = chunk.column(reading.index)
-        if not cells:
+        if ABSENT in (block := chunk.block(reading.index)):
+            chunk = _rows_of(chunk, [cell != ABSENT for cell in block.split("\n")])
+            block = chunk.block(reading.index)
+        if not (count := len(chunk.lines)):
             continue
         lines.append(chunk.lines)
-        readings.append(_block(cells))
+        readings.append(_clipped(block, count))
         if clock:
-            parts = [chunk.column(column.index) for column in clock.columns]
-            if len(parts) > 1:
-                parts = [list(map(clock.template.format, *(map(str.strip, part) for part in parts)))]
-            times.append(_block(parts[0]))
+            times.append(_clipped(_joined_times(chunk, clock), count))
         for column, known in list(names.items()):
             texts = chunk.column(column.index)
             places = {text: known.setdefault(_label(text), len(known)) for text in dict.fromkeys(texts)}
@@ -96,15 +93,23 @@ def gather(table: Table, reading: Column, clock: Clock | None, label_from: Seque
 
 
 def _rows_of(chunk: Chunk, kept: list[bool]) -> Chunk:
-    return Chunk(chunk.lines[kept], lambda index: list(compress(chunk.column(index), kept)))
+    return Chunk(chunk.lines[kept], lambda index: "\n".join(compress(chunk.column(index), kept)))
 
 
 def _label(text: str) -> str:
     return "" if text.startswith("\0") else unicodedata.normalize("NFC", text.strip()[: 3 * _MAX_CELL_LENGTH])
 
 
-def _block(cells: list[str]) -> str:
-    block = "\n".join(cells)
-    if len(block) > _MAX_CELL_LENGTH * len(cells):  # what is this long is no number or time, and need not be kept
-        return "\n".join(cell if len(cell) <= _MAX_CELL_LENGTH else cell.strip()[:40] + "(...)" for cell in cells)
-    return block
+def _joined_times(chunk: Chunk, clock: Clock) -> str:
+    if len(clock.columns) == 1:
+        return chunk.block(clock.columns[0].index)
+    parts = (map(str.strip, chunk.column(column.index)) for column in clock.columns)
+    return "\n".join(map(clock.template.format, *parts))
+
+
+def _clipped(block: str, count: int) -> str:
+    """What is very long is no number or time, and need not be kept whole."""
+    if len(block) <= _MAX_CELL_LENGTH * count:
+        return block
+    cells = map(str.strip, block.split("\n"))
+    return "\n".join(cell if len(cell) <= _MAX_CELL_LENGTH else cell[:40] + "(...)" for cell in cells)

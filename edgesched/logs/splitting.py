@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from edgesched.errors import EdgeschedError
 from edgesched.logs.cells import UNIT, Kind, kind_of
 from edgesched.logs.stamps import shape_of
@@ -51,18 +53,29 @@ def _cell_spans(shape: str) -> list[slice]:
     return [slice(*match.span(match.lastindex or 0)) for match in _BLANK_SEPARATED.finditer(shape)]
 
 
-def split_evenly(lines: list[str], separator: str) -> tuple[Callable[[int], list[str]], int]:
-    """The cells of each column, and how many columns there are; 0 if the lines differ in that."""
-    text = f"{separator}\n{separator}".join(lines)
-    if separator == " " or '"' in text:
+def split_evenly(lines: list[str], separator: str) -> tuple[Callable[[int], str], int]:
+    """The cells of each column, one a line, and how many columns there are; 0 if the lines differ in that."""
+    text = "\n".join(lines) + "\n"
+    if separator == " " or not separator.isascii() or '"' in text:
         rows = split(lines, separator)
         return by_column(rows), len(rows[0]) if len(set(map(len, rows))) == 1 else 0
     if not separator:
-        return lambda _: lines, 1
-    # Without quotes one flat list will do, which is three times as quick. Each row ends in a cell of its own.
-    cells, stride = text.split(separator), lines[0].count(separator) + 2
-    even = len(cells) + 1 == stride * len(lines) and cells[stride - 1 :: stride].count("\n") == len(lines) - 1
-    return lambda index: cells[index::stride], stride - 1 if even else 0
+        return lambda _: text[:-1], 1
+
+    # Without quotes every separator ends a cell, so a column can be cut out without making a string of each cell.
+    data = np.frombuffer(text.encode(errors="replace"), np.uint8)
+    ends = np.flatnonzero((data == ord(separator)) | (data == ord("\n")))
+    starts = np.concatenate(([0], ends[:-1] + 1))
+    width = lines[0].count(separator) + 1
+
+    def column(index: int) -> str:
+        sizes = ends[index::width] + 1 - starts[index::width]
+        stops = np.cumsum(sizes)
+        cells = data[np.repeat(starts[index::width] - stops + sizes, sizes) + np.arange(stops[-1])]
+        return cells[:-1].tobytes().decode().replace(separator, "\n")
+
+    even = len(ends) == width * len(lines) and (data[ends[width - 1 :: width]] == ord("\n")).all()
+    return column, width if even else 0
 
 
 def _split_singly(lines: Sequence[str], separator: str) -> list[Row]:
@@ -97,7 +110,7 @@ def _weight(text: str) -> int:
 
 def telling_lines(head: Sequence[str]) -> list[str]:
     """A few lines with digits from the later part of `head`, where titles have ended."""
-    lines = [line for line in head if re.search(r"\d", line) and not line.startswith("#")]
+    lines = [line for line in filter(re.compile(r"\d").search, head) if not line.startswith("#")]
     lines = lines[len(lines) // 2 :] if len(lines) > 20 else lines
     return [line[:2000] for line in lines[:: len(lines) // 40 + 1]]
 

@@ -18,11 +18,14 @@ class Chunk:
     """Some thousands of rows."""
 
     lines: Integers  # the line of the file that each is on
-    column: Callable[[int], list[str]]  # their cells in the column with this index
+    block: Callable[[int], str]  # their cells in the column with this index, one a line
+
+    def column(self, index: int) -> list[str]:
+        return self.block(index).split("\n") if len(self.lines) else []
 
 
-def by_column(rows: Sequence[Row]) -> Callable[[int], list[str]]:
-    return lambda index: list(map(itemgetter(index), rows))
+def by_column(rows: Sequence[Row]) -> Callable[[int], str]:
+    return lambda index: "\n".join(map(itemgetter(index), rows))
 
 
 @dataclass(frozen=True, eq=False)
