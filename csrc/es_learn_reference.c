@@ -25,31 +25,45 @@ bool es_reference_explore(es_reference *learner, es_timers state) {
     return es_reference_greedy(learner, state);
 }
 
-/* Updates Q for one transition. Returns its reward, and its temporal difference in `surprise`. */
-static double learn(es_reference *learner, es_timers state, bool sent, bool delivered, es_timer next_arrival,
-                    double *surprise) {
-    double *q = actions(learner, state) + sent;
+/* The temporal difference of one transition. Adds its reward to `earned`. */
+static double surprise(const es_reference *learner, es_timers state, bool sent, bool delivered,
+                       es_timer next_arrival, double *earned) {
+    double before = actions(learner, state)[sent];
     double reward = (es_end_slot(&state, delivered) ? learner->reward : 0) - (sent ? learner->cost : 0);
     es_arrive(&state, next_arrival);
     const double *next = actions(learner, state);
-    *surprise = reward - learner->gain + (next[1] > next[0] ? next[1] : next[0]) - *q;
-    *q += learner->alpha * *surprise;
-    return reward;
+    *earned += reward;
+    return reward - learner->gain + (next[1] > next[0] ? next[1] : next[0]) - before;
+}
+
+static void update(es_reference *learner, es_timers state, bool sent, double delta) {
+    actions(learner, state)[sent] += learner->alpha * delta;
 }
 
 void es_q_update(es_reference *learner, es_timers state, bool sent, bool delivered, es_timer next_arrival) {
-    double surprise;
-    learn(learner, state, sent, delivered, next_arrival, &surprise);
-    learner->gain += learner->beta * surprise;
+    double earned = 0;
+    double delta = surprise(learner, state, sent, delivered, next_arrival, &earned);
+    update(learner, state, sent, delta);
+    learner->gain += learner->beta * delta;
 }
 
 void es_saq_paper_update(es_reference *learner, es_timer lifetime, bool lands, es_timer next_arrival) {
-    double total = 0, surprise;
-    /* Downwards, so that a silent row reads the row below as it was before this iteration. */
+    /* Every target must come from Q as it was before this iteration. A row reads the row below it or, on a
+     * delivery, row `lifetime`; so go downwards, and write that one row last. */
+    es_timers landing = {lifetime, lifetime};
+    bool landing_sent = false;
+    double earned = 0, landing_delta = 0;
     for (unsigned r = learner->length + 1u; r-- > 0;) {
         es_timers state = {(es_timer)r, lifetime};
         bool sent = r <= lifetime && es_reference_explore(learner, state);
-        total += learn(learner, state, sent, sent && lands, next_arrival, &surprise);
+        double delta = surprise(learner, state, sent, sent && lands, next_arrival, &earned);
+        if (r == lifetime) {
+            landing_sent = sent;
+            landing_delta = delta;
+        } else {
+            update(learner, state, sent, delta);
+        }
     }
-    learner->gain += learner->beta * (total / (learner->length + 1u) - learner->gain);
+    update(learner, landing, landing_sent, landing_delta);
+    learner->gain += learner->beta * (earned / (learner->length + 1u) - learner->gain);
 }

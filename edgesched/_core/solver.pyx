@@ -74,8 +74,11 @@ cdef class Model:
             error = self.settle(reward, cost, 0)
         return self.gain(), self.p * error
 
-    def optimise(self, double cost):
-        """The best table for a reward of 1, and a bound that no policy's gain exceeds."""
+    def optimise(self, double cost, double tie):
+        """The best table for a reward of 1, and a bound that no policy's gain exceeds.
+
+        The table is silent where a delivery would win by no more than `tie`.
+        """
         cdef int s, round
         cdef bint rough = True
         cdef double slack = 0
@@ -84,10 +87,11 @@ cdef class Model:
                 self.table[s], self.worth[s] = (1 if self.p * s > cost else -1), 0
             for round in range(ROUNDS):
                 self.settle(1, cost, 0.03 if rough else 0)
-                slack = self.improve(cost)
+                slack = self.improve(cost, 0)
                 if not rough and slack <= 4 * self.p * self.noise(1, cost):
                     break
                 rough = self.adopt() and rough and round < ROUGH_ROUNDS
+            slack = self.improve(cost, self.p * tie)
         return [<int>self.improved[s] for s in range(1, self.size + 1)], self.gain() + slack
 
     cdef double gain(self) noexcept nogil:
@@ -143,7 +147,7 @@ cdef class Model:
                         ahead[s] += p * (worth[s] - row[s]) - cost
             self.expect(r, reward)
 
-    cdef double improve(self, double cost) noexcept nogil:
+    cdef double improve(self, double cost, double least) noexcept nogil:
         """A greedy pass into `improved`. Returns the Bellman residual: how far the optimum can lie above `gain`."""
         cdef int r, s, size = self.size
         cdef double p = self.p, advantage, empty_gap = 0, diagonal_gap = 0
@@ -162,7 +166,8 @@ cdef class Model:
                 advantage = p * (worth[s] - row[s]) - cost
                 if advantage > 0:
                     ahead[s] += advantage
-                    improved[s] = r
+                    if advantage > least:
+                        improved[s] = r
             self.expect(r, 1)
             diagonal_gap = fmax(diagonal_gap, fabs(row[r] - worth[r]))
         return empty_gap + p * diagonal_gap

@@ -19,8 +19,8 @@ class Steps(NamedTuple):
 
 # The best of the grid in `tools/bench_learning.py tune`, on seeds that no reported figure uses.
 TUNED_STEPS = {
-    "q": Steps(alpha=0.5, beta=0.01, epsilon=0.1, patience=1000),
-    "saq-paper": Steps(alpha=0.5, beta=0.01, epsilon=0.1, patience=1000),
+    "q": Steps(alpha=0.3, beta=0.1, epsilon=0.3, patience=300),
+    "saq-paper": Steps(alpha=0.3, beta=0.01, epsilon=0.03, patience=300),
 }
 
 

@@ -29,14 +29,10 @@ def solve(problem: Problem) -> Policy:
         return silence(problem)
     cost = problem.cost / problem.reward
     model = Model(problem.lifetimes, problem.p_success)
-    table, ceiling = model.optimise(cost + TIE * problem.p_success)
-    # Despite the paper's Theorem 2 the best table can dip at lifetimes that seldom or never occur.
-    for candidate in (accumulate(table, max), table):
-        policy = _evaluate(model, problem, tuple(candidate))
-        error = (ceiling + TIE - policy.gain / problem.reward) / (1 + cost)
-        if error <= CERTIFIED:
-            break
-    _certify(error)
+    table, ceiling = model.optimise(cost, TIE)
+    # The optimal table rises with the sender's timer (Theorem 2); only the breaking of a tie can make it dip.
+    policy = _evaluate(model, problem, tuple(accumulate(table, max)))
+    _certify((ceiling - policy.gain / problem.reward) / (1 + cost))
     return policy
 
 

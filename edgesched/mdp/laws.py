@@ -23,6 +23,7 @@ _NAMED: dict[str, Callable[[int, int], float]] = {
 _FORMS = "give one observed lifetime a line, or rows of lifetime,probability"
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?\s*%?", re.ASCII)
 _NOT_A_HEADING = re.compile(r"[-+.]?\d[^a-z]*|\d+[a-z]|nan|[-+]?inf(inity)?|n/?a|null|none")
+_CHANCE = re.compile(r"prob|p$|p[_(]|pmf|chance|count|share")
 _MOST_HEADINGS = 4
 _ROUNDING = 1e-4  # of a sum of probabilities that were typed or printed to a few places
 
@@ -101,7 +102,7 @@ def _from_rows(rows: Iterator[Row]) -> Law:
                 headings.append(cells)
                 continue
             width, columns = len(cells), _columns(headings[-1] if headings else [], cells, number)
-        if cells in headings:
+        if cells in headings:  # files joined end to end
             continue
         if len(cells) != width:
             raise EdgeschedError(f"line {number} has {len(cells)} values where earlier lines have {width}; {_FORMS}")
@@ -131,12 +132,14 @@ def _columns(heading: list[str], cells: list[str], number: int) -> list[int]:
     if len(heading) == len(cells):
         # A data frame saves its row numbers under an empty heading.
         filled = [place for place in filled if heading[place] not in ("", "index")]
-        chances = [place for place in filled if re.match(r"prob|p$|p[_(]|pmf|chance|count|share", heading[place])]
+        chances = [place for place in filled if _CHANCE.match(heading[place])]
         lifetimes = [place for place in filled if heading[place].startswith("lifetime")]
         if len(chances) == 1 and len(filled) == 2:
             filled.sort(key=chances.__contains__)
         elif len(chances) == len(lifetimes) == 1:
             filled = lifetimes + chances
+    if len(filled) == 1 < len(heading) and any(map(_CHANCE.match, heading)):
+        raise EdgeschedError(f"line {number} lacks its lifetime or its probability; fill in both columns")
     if not 1 <= len(filled) <= 2:
         raise EdgeschedError(f"line {number} has {len(cells)} values; {_FORMS}")
     return filled
