@@ -18,6 +18,22 @@ void es_session_init(es_session *session, uint32_t node_id, uint16_t boot_id, ui
     start_over(session);
 }
 
+uint8_t es_session_report(const es_session *session, const es_plan *plan, uint8_t type,
+                          const es_sample *sample, uint8_t *frame) {
+    uint8_t *at = es_put32(es_put32(es_wire_begin(frame, type, &session->header), session->slot), plan->id);
+    if (type & ES_HELLO) {
+        at = es_put32(es_put32(at, session->period_ms), (uint32_t)plan->origin);
+        *at++ = (uint8_t)plan->exponent;
+        *at++ = (uint8_t)plan->settings.mode;
+        at = es_put16(es_put16(at, plan->settings.tolerance), plan->settings.max_silence);
+    }
+    if (type & ES_SAMPLE) {
+        es_sample_pack(sample, at);
+        at += ES_SAMPLE_BYTES;
+    }
+    return es_wire_end(frame, at);
+}
+
 uint8_t es_session_slot(es_session *session, const es_plan *plan, const es_sample *sample, uint8_t *frame) {
     uint32_t silence = ++session->slot - session->sent_slot;
     uint8_t type = ES_HELLO;
@@ -31,21 +47,7 @@ uint8_t es_session_slot(es_session *session, const es_plan *plan, const es_sampl
     session->sent_slot = session->slot;
     session->unanswered = type;
     session->hello_owed = false;
-
-    es_report report;
-    report.header = session->header;
-    report.type = type;
-    report.slot = session->slot;
-    report.plan_id = plan->id;
-    report.hello.period_ms = session->period_ms;
-    report.hello.origin = plan->origin;
-    report.hello.exponent = plan->exponent;
-    report.hello.mode = (uint8_t)plan->settings.mode;
-    report.hello.tolerance = plan->settings.tolerance;
-    report.hello.max_silence = plan->settings.max_silence;
-    if (sample)
-        es_sample_pack(sample, report.sample);
-    return es_report_write(frame, &report);
+    return es_session_report(session, plan, type, sample, frame);
 }
 
 static es_news take_ask(es_session *session, uint8_t flags, uint16_t receiver) {

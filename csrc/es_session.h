@@ -51,6 +51,10 @@ void es_session_init(es_session *session, uint32_t node_id, uint16_t boot_id, ui
  * comes. */
 uint8_t es_session_slot(es_session *session, const es_plan *plan, const es_sample *sample, uint8_t *frame);
 
+/* The encoder behind es_session_slot, for tools that make up reports. It changes nothing in the session. */
+uint8_t es_session_report(const es_session *session, const es_plan *plan, uint8_t type,
+                          const es_sample *sample, uint8_t *frame);
+
 /* Takes the body of a frame. Anything not meant for this node is no news. */
 es_news es_session_receive(es_session *session, const uint8_t *body, uint8_t length);
 

@@ -50,22 +50,6 @@ bool es_report_read(es_report *report, const uint8_t *body, uint8_t length) {
     return report->header.node != ES_BROADCAST;
 }
 
-uint8_t es_report_write(uint8_t *frame, const es_report *report) {
-    uint8_t *at = es_wire_begin(frame, report->type, &report->header);
-    at = es_put32(es_put32(at, report->slot), report->plan_id);
-    if (report->type & ES_HELLO) {
-        const es_hello *hello = &report->hello;
-        at = es_put32(es_put32(at, hello->period_ms), (uint32_t)hello->origin);
-        *at++ = (uint8_t)hello->exponent;
-        *at++ = hello->mode;
-        at = es_put16(es_put16(at, hello->tolerance), hello->max_silence);
-    }
-    if (report->type & ES_SAMPLE)
-        for (uint8_t i = 0; i < ES_SAMPLE_BYTES; i++)
-            *at++ = report->sample[i];
-    return es_wire_end(frame, at);
-}
-
 uint8_t es_ack_write(uint8_t *frame, const es_header *report, uint16_t receiver, uint32_t slot, uint16_t age,
                      uint16_t free_boot) {
     uint8_t *at = es_put16(es_wire_begin(frame, ES_ACK, report), receiver);

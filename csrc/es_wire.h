@@ -90,7 +90,6 @@ bool es_report_read(es_report *report, const uint8_t *body, uint8_t length);
 /* These write a whole frame and return its size. `receiver` is a non-zero number that the receiver draws
  * afresh each time it starts. An ask with no flags moves only the nodes that have not yet heard that number.
  */
-uint8_t es_report_write(uint8_t *frame, const es_report *report);
 uint8_t es_ack_write(uint8_t *frame, const es_header *report, uint16_t receiver, uint32_t slot, uint16_t age,
                      uint16_t free_boot);
 uint8_t es_ask_write(uint8_t *frame, uint32_t node, uint16_t receiver, uint8_t flags);

@@ -39,7 +39,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         write_files(folder, files)
         write_files(f"{folder}/corpus", starting_inputs())
-        flags = ["-O1", "-g", "-fsanitize=fuzzer,address,undefined", "-fno-sanitize-recover=all", "-o", "fuzz"]
+        flags = ["-O2", "-g", "-fsanitize=fuzzer,address,undefined", "-fno-sanitize-recover=all", "-o", "fuzz"]
         subprocess.run(["clang", *flags, *(name for name in files if name.endswith(".c"))], cwd=folder, check=True)
         limits = [
             f"-max_total_time={options.seconds}",

@@ -43,6 +43,7 @@ cdef extern from "es_session.h":
         uint8_t sample[ES_SAMPLE_BYTES]
     ctypedef struct es_session:
         es_header header
+        uint32_t period_ms, slot
 
     int8_t es_frame_read(es_reader *, uint8_t, uint8_t *, uint8_t)
     uint16_t es_get16(const uint8_t *)
@@ -51,7 +52,7 @@ cdef extern from "es_session.h":
     uint8_t es_wire_end(uint8_t *, const uint8_t *)
     bint es_wire_is(const uint8_t *, uint8_t, uint8_t, uint8_t)
     bint es_report_read(es_report *, const uint8_t *, uint8_t)
-    uint8_t es_report_write(uint8_t *, const es_report *)
+    uint8_t es_session_report(const es_session *, const es_plan *, uint8_t, const es_sample *, uint8_t *)
     uint8_t es_ack_write(uint8_t *, const es_header *, uint16_t, uint32_t, uint16_t, uint16_t)
     uint8_t es_ask_write(uint8_t *, uint32_t, uint16_t, uint8_t)
     void es_sample_unpack(es_sample *, const uint8_t *)
@@ -147,6 +148,13 @@ cdef object hello_of(uint32_t plan_id, const es_hello *hello):
     return Hello(plan_id, hello.period_ms, hello.origin, hello.exponent, hello.mode, hello.tolerance, hello.max_silence)
 
 
+cdef void describe(es_plan *plan, uint32_t plan_id, es_hello hello) noexcept:
+    """Fill in as much of a plan as a hello tells."""
+    plan.id, plan.origin, plan.exponent = plan_id, hello.origin, hello.exponent
+    plan.settings.mode, plan.settings.tolerance = hello.mode, hello.tolerance
+    plan.settings.max_silence = hello.max_silence
+
+
 cdef const uint8_t *packed(bytes sample) except NULL:
     if len(sample) != ES_SAMPLE_BYTES:
         raise ValueError(f"a packed sample has {ES_SAMPLE_BYTES} bytes")
@@ -204,7 +212,13 @@ cdef class Report:
 
     def encode(self):
         cdef uint8_t frame[ES_FRAME_MAX]
-        return frame[:es_report_write(frame, &self.c)]
+        cdef es_session session
+        cdef es_plan plan
+        cdef es_sample sample
+        session.header, session.period_ms, session.slot = self.c.header, self.c.hello.period_ms, self.c.slot
+        describe(&plan, self.c.plan_id, self.c.hello)
+        es_sample_unpack(&sample, self.c.sample)
+        return frame[:es_session_report(&session, &plan, self.c.type, &sample, frame)]
 
     def __eq__(self, other):
         return isinstance(other, Report) and self.encode() == other.encode()
@@ -356,10 +370,7 @@ cdef class Session:
     def __init__(self, uint32_t node, uint16_t boot, hello, uint16_t min_gap=0):
         if node == ES_BROADCAST or hello.period_ms == 0:
             raise ValueError("a session needs a node id and a period other than 0")
-        self.plan.id, self.plan.origin, self.plan.exponent = hello.plan_id, hello.origin, hello.exponent
-        self.plan.settings.mode = hello.mode
-        self.plan.settings.tolerance = hello.tolerance
-        self.plan.settings.max_silence = hello.max_silence
+        describe(&self.plan, hello.plan_id, hello._asdict())
         self.plan.settings.min_gap = min_gap
         es_session_init(&self.c, node, boot, hello.period_ms)
 

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 FIRMWARE_FOLDER = Path(__file__).resolve().parents[1] / "firmware"
 _FLAGS = ("-std=c99", "-Os", "-Wall", "-Wextra")
 _TRIM = ("-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections")
+# Together these take about a tenth off a watch-mode node with avr-gcc 5.4.
+_AVR_SIZE = ("-mcall-prologues", "-mrelax", "-mstrict-X", "-fno-gcse", "-fno-move-loop-invariants")
 _CAUSE = re.compile(r"error: |undefined reference|overflowed|will not fit|not within region|cannot find")
 
 
@@ -57,7 +59,7 @@ BOARDS: Mapping[str, Board] = {
         Board(
             "uno",
             "avr-",
-            ("-mmcu=atmega328p", "-mcall-prologues", "-mstrict-X", "-fshort-enums", *_TRIM),
+            ("-mmcu=atmega328p", "-fshort-enums", *_AVR_SIZE, *_TRIM),
             ("qemu-system-avr", "-M", "uno", "-bios"),
             "gcc-avr avr-libc qemu-system-misc",
             2048,

@@ -1,5 +1,5 @@
 /* The port for an ATmega328P at 16 MHz, as on the Arduino Uno. The line is USART0 and the clock Timer1. Boots
- * are counted in the last two bytes of EEPROM. The sensor is pin A0, one count a converter step: put your own
+ * are counted in the last byte of EEPROM. The sensor is pin A0, one count a converter step: put your own
  * in its place.
  */
 #include <avr/eeprom.h>
@@ -12,7 +12,7 @@
 #define ES_NODE_ID 1
 #endif
 
-#define BOOT_COUNTER ((uint16_t *)(E2END - 1))
+#define BOOT_COUNTER ((uint8_t *)E2END)
 #define LINE_ON (_BV(RXEN0) | _BV(TXEN0))
 
 static volatile uint32_t clock_ms;
@@ -44,8 +44,8 @@ uint32_t es_port_node_id(void) {
 }
 
 uint16_t es_port_boot_id(void) {
-    uint16_t boots = (uint16_t)(eeprom_read_word(BOOT_COUNTER) + 1);
-    eeprom_update_word(BOOT_COUNTER, boots);
+    uint8_t boots = (uint8_t)(eeprom_read_byte(BOOT_COUNTER) + 1);
+    eeprom_write_byte(BOOT_COUNTER, boots);
     return boots;
 }
 

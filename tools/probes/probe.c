@@ -17,6 +17,9 @@
 #define PAINTED 320
 #define PAINT 0xA5
 
+/* Initialised data, so that the start-up code that copies it is not charged to a part. */
+static uint16_t noise = 1;
+
 int main(void) {
     volatile uint8_t *top;
     es_port_start();
@@ -26,7 +29,6 @@ int main(void) {
 
     part_start();
     int32_t reading = 2000;
-    uint16_t noise = 1;
     for (uint16_t slot = 0; slot < SLOTS; slot++) {
         noise = (uint16_t)(noise >> 1 ^ (noise & 1 ? 0xB400u : 0u));
         reading += (slot & 64 ? 30 : -30) + (int)(noise & 127) - 64;
