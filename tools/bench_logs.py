@@ -1,6 +1,6 @@
 """Time and peak memory of `edgesched inspect` on generated logs, beside a plain csv.reader loop on the same file.
 
-Usage: python tools/bench_logs.py [--rows 1000000]
+Usage: python tools/bench_logs.py [--rows 1000000] [LOG ...]
 """
 
 import argparse
@@ -69,9 +69,14 @@ def measure(*arguments: str) -> tuple[str, float, float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1_000_000)
-    rows = parser.parse_args().rows
+    parser.add_argument("logs", nargs="*", metavar="LOG", help=f"any of {', '.join(map(repr, SHAPES))}; default all")
+    arguments = parser.parse_args()
+    rows = arguments.rows
+    if unknown := set(arguments.logs) - set(SHAPES):
+        parser.error(f"no log called {unknown.pop()!r}")
     print("| Log | Wall s | CPU s | CPU against csv.reader | Peak MB |\n|---|---|---|---|---|")
-    for name, shape in SHAPES.items():
+    for name in arguments.logs or SHAPES:
+        shape = SHAPES[name]
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, shape.file)
             write_log(path, shape, rows)

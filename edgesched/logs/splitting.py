@@ -69,10 +69,10 @@ def split_evenly(lines: list[str], separator: str) -> tuple[Callable[[int], str]
     width = lines[0].count(separator) + 1
 
     def column(index: int) -> str:
-        sizes = ends[index::width] + 1 - starts[index::width]
-        stops = np.cumsum(sizes)
-        cells = data[np.repeat(starts[index::width] - stops + sizes, sizes) + np.arange(stops[-1])]
-        return cells[:-1].tobytes().decode().replace(separator, "\n")
+        edges = np.column_stack((starts[index::width], ends[index::width] + 1)).ravel()
+        inside = np.repeat(np.tile([False, True], len(lines)), np.diff(edges, prepend=0))
+        cells = data[: len(inside)][inside]
+        return bytes(cells[:-1]).decode().replace(separator, "\n")
 
     even = len(ends) == width * len(lines) and (data[ends[width - 1 :: width]] == ord("\n")).all()
     return column, width if even else 0

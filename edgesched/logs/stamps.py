@@ -158,7 +158,7 @@ def parse_stamps(blocks: Sequence[str]) -> Stamps:
     stamps = Stamps(np.zeros(count, np.int64), np.full(count, np.nan), np.zeros(count, np.int32))
     done = 0
     for block in blocks:
-        characters = np.frombuffer(block.encode("utf-32-le", errors="replace"), np.int32)
+        characters = np.frombuffer(block.encode("ascii", errors="replace"), np.uint8)  # one byte for each
         starts = np.concatenate(([0], np.flatnonzero(characters == ord("\n")) + 1))
         for shape, rows in _rows_by_shape(block, len(starts)):
             if how := spelling(shape.strip()):
@@ -178,7 +178,7 @@ def _rows_by_shape(block: str, count: int) -> Iterable[tuple[str, Integers]]:
     return zip(numbers, np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1]), strict=True)
 
 
-def _fill(stamps: Stamps, rows: Integers, how: Spelling, characters: NDArray[np.int32], starts: Integers) -> None:
+def _fill(stamps: Stamps, rows: Integers, how: Spelling, characters: NDArray[np.uint8], starts: Integers) -> None:
     def field(span: Span) -> Integers:
         value = np.zeros(len(starts), np.int64)
         for place in range(span[0], min(span[1], span[0] + 9)):
