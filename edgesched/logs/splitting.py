@@ -56,26 +56,34 @@ def _cell_spans(shape: str) -> list[slice]:
 def split_evenly(lines: list[str], separator: str) -> tuple[Callable[[int], str], int]:
     """The cells of each column, one a line, and how many columns there are; 0 if the lines differ in that."""
     text = "\n".join(lines) + "\n"
-    if separator == " " or not separator.isascii() or '"' in text:
-        rows = split(lines, separator)
-        return by_column(rows), len(rows[0]) if len(set(map(len, rows))) == 1 else 0
-    if not separator:
+    if not separator and '"' not in text:
         return lambda _: text[:-1], 1
+    if separator in ("", " ") or not separator.isascii():
+        return _split_by_rows(lines, separator)
 
-    # Without quotes every separator ends a cell, so a column can be cut out without making a string of each cell.
+    # Where every separator ends a cell, a column can be cut out without making a string of each cell.
     data = np.frombuffer(text.encode(errors="replace"), np.uint8)
     ends = np.flatnonzero((data == ord(separator)) | (data == ord("\n")))
     starts = np.concatenate(([0], ends[:-1] + 1))
+    if quotes := text.count('"'):
+        wrapped = (data[starts] == ord('"')) & (data[ends - 1] == ord('"')) & (ends - starts > 1)
+        if 2 * wrapped.sum() != quotes:  # some quote may hide a separator
+            return _split_by_rows(lines, separator)
     width = lines[0].count(separator) + 1
 
     def column(index: int) -> str:
         edges = np.column_stack((starts[index::width], ends[index::width] + 1)).ravel()
         inside = np.repeat(np.tile([False, True], len(lines)), np.diff(edges, prepend=0))
         cells = data[: len(inside)][inside]
-        return bytes(cells[:-1]).decode().replace(separator, "\n")
+        return bytes(cells[:-1]).decode().replace(separator, "\n").replace('"', "")
 
     even = len(ends) == width * len(lines) and (data[ends[width - 1 :: width]] == ord("\n")).all()
     return column, width if even else 0
+
+
+def _split_by_rows(lines: list[str], separator: str) -> tuple[Callable[[int], str], int]:
+    rows = split(lines, separator)
+    return by_column(rows), len(rows[0]) if len(set(map(len, rows))) == 1 else 0
 
 
 def _split_singly(lines: Sequence[str], separator: str) -> list[Row]:
