@@ -93,6 +93,9 @@ void es_learn_step(const es_learner *learner, es_timer arrival, bool sent) {
         if (state[ES_AT_WAITING] != ANSWERED)
             count_outcome(state, false);
         state[ES_AT_WAITING] = probe_is_due(learner) ? WAITING_FOR_PROBE : WAITING;
+        /* After a long silence what was counted is old, and must not outweigh the few probes. */
+        if (state[ES_AT_WAITING] == WAITING_FOR_PROBE && state[ES_AT_SENDS] > RECENT_SENDS)
+            state[ES_AT_SENDS] = (uint16_t)(state[ES_AT_SENDS] - state[ES_AT_SENDS] / 8);
         state[ES_AT_QUIET] = 0;
     } else {
         es_learn_skip(learner, 1);

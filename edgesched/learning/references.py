@@ -19,7 +19,7 @@ class Steps(NamedTuple):
 
 # The best of the grid in `tools/bench_learning.py tune`, on seeds that no reported figure uses.
 TUNED_STEPS = {
-    "q": Steps(alpha=0.3, beta=0.1, epsilon=0.3, patience=300),
+    "q": Steps(alpha=1, beta=0.3, epsilon=1, patience=30),
     "saq-paper": Steps(alpha=0.3, beta=0.01, epsilon=0.03, patience=300),
 }
 

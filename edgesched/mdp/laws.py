@@ -22,8 +22,9 @@ _NAMED: dict[str, Callable[[int, int], float]] = {
 }
 _FORMS = "give one observed lifetime a line, or rows of lifetime,probability"
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?\s*%?", re.ASCII)
-_NOT_A_HEADING = re.compile(r"[-+.]?\d[^a-z]*|\d+[a-z]|nan|[-+]?inf(inity)?|n/?a|null|none")
+_NOT_A_HEADING = re.compile(r"[-+.]?\d[^a-z]*|\d+[a-z]|nan|[-+]?inf(inity)?|n/?a|null|none|#.*")
 _CHANCE = re.compile(r"prob|p$|p[_(]|pmf|chance|count|share")
+_UNIT = re.compile(r"\W*(slots?|s)?\W*|[(\[].*[)\]]")
 _MOST_HEADINGS = 4
 _ROUNDING = 1e-4  # of a sum of probabilities that were typed or printed to a few places
 
@@ -83,6 +84,8 @@ def _rows(text: str) -> Iterator[Row]:
             yield number, [line]
             continue
         delimiter = next((mark for mark in ";\t|," if mark in line), " ")
+        if delimiter == " " and line[:1].isalpha() and not any(map(_CHANCE.match, line.split())):
+            delimiter = ","  # a heading of several words is still one column
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
         cells = [cell.strip().strip("'") for cell in cells]
         while cells and not cells[-1]:
@@ -98,14 +101,17 @@ def _from_rows(rows: Iterator[Row]) -> Law:
     width = 0
     for number, cells in rows:
         if not columns:
-            if _is_heading(cells) and len(headings) < _MOST_HEADINGS:
+            if headings and all(map(_UNIT.fullmatch, cells)):
+                continue
+            if _is_heading(cells, headings):
                 headings.append(cells)
                 continue
-            width, columns = len(cells), _columns(headings[-1] if headings else [], cells, number)
+            heading = headings[-1] if headings else []
+            width, columns = max(len(cells), len(heading)), _columns(heading, cells, number)
         if cells in headings:  # files joined end to end
             continue
-        if len(cells) != width:
-            raise EdgeschedError(f"line {number} has {len(cells)} values where earlier lines have {width}; {_FORMS}")
+        if not max(columns) < len(cells) <= width:
+            raise EdgeschedError(f"line {number} has {len(cells)} values, unlike the lines before it; {_FORMS}")
         lifetime = _lifetime(cells[columns[0]], number)
         if len(columns) == 1:
             weights[lifetime] = weights.get(lifetime, 0) + 1
@@ -121,28 +127,32 @@ def _from_rows(rows: Iterator[Row]) -> Law:
     return _scaled(weights)
 
 
-def _is_heading(cells: list[str]) -> bool:
+def _is_heading(cells: list[str], earlier: list[list[str]]) -> bool:
+    """Errs toward data, so that a bad first value is refused rather than dropped."""
     first = next(cell for cell in cells if cell)
-    return not (_NUMBER.fullmatch(first) or _NOT_A_HEADING.fullmatch(first))
+    if len(earlier) == _MOST_HEADINGS or _NUMBER.fullmatch(first) or _NOT_A_HEADING.fullmatch(first):
+        return False
+    columns_are_named = any(cell.startswith("lifetime") for heading in earlier for cell in heading)
+    return not columns_are_named or any(cell.startswith("lifetime") for cell in cells)
 
 
 def _columns(heading: list[str], cells: list[str], number: int) -> list[int]:
     """Where the lifetime is, then where its probability is if there is one."""
-    filled = [place for place, cell in enumerate(cells) if cell]
-    if len(heading) == len(cells):
+    places = [place for place, cell in enumerate(cells) if cell]
+    if len(heading) >= len(cells):
         # A data frame saves its row numbers under an empty heading.
-        filled = [place for place in filled if heading[place] not in ("", "index")]
-        chances = [place for place in filled if _CHANCE.match(heading[place])]
-        lifetimes = [place for place in filled if heading[place].startswith("lifetime")]
-        if len(chances) == 1 and len(filled) == 2:
-            filled.sort(key=chances.__contains__)
-        elif len(chances) == len(lifetimes) == 1:
-            filled = lifetimes + chances
-    if len(filled) == 1 < len(heading) and any(map(_CHANCE.match, heading)):
-        raise EdgeschedError(f"line {number} lacks its lifetime or its probability; fill in both columns")
-    if not 1 <= len(filled) <= 2:
+        places = [place for place in places if heading[place] not in ("", "index")]
+        lifetimes = [place for place, name in enumerate(heading) if name.startswith("lifetime")]
+        chances = [place for place, name in enumerate(heading) if _CHANCE.match(name) and len(heading) > 1]
+        if len(lifetimes) == len(chances) == 1:
+            places = lifetimes + chances
+        elif len(lifetimes) == 1 and not any(_NUMBER.fullmatch(cells[other]) for other in {*places} - {*lifetimes}):
+            places = lifetimes
+        else:
+            places.sort(key=chances.__contains__)
+    if not 1 <= len(places) <= 2:
         raise EdgeschedError(f"line {number} has {len(cells)} values; {_FORMS}")
-    return filled
+    return places
 
 
 def _number(cell: str, line: int) -> float:

@@ -1,5 +1,5 @@
-/* Plays the paper's sender with a learner. Each byte in is a slot: the arrival, plus 128 if a packet would land.
- * Each byte out holds eight decisions. A zero byte asks for the sealed state, which is then resumed. */
+/* Plays the paper's sender with a learner. Each byte in is a slot: the arrival, plus 128 if a packet would
+ * land. Each byte out holds eight decisions. A zero byte asks for the sealed state, which is then resumed. */
 #include "es_learn.h"
 #include "es_port.h"
 

@@ -1,5 +1,6 @@
 import sys
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
@@ -68,7 +69,7 @@ def test_a_seed_fixes_the_stream():
 
 
 def test_the_batch_loop_releases_the_gil(request):
-    request.addfinalizer(lambda interval=sys.getswitchinterval(): sys.setswitchinterval(interval))
+    request.addfinalizer(partial(sys.setswitchinterval, sys.getswitchinterval()))
     sys.setswitchinterval(1000)  # so this thread runs again only if the other lets go of its own accord
     finished, arguments = [], (Scheduler([1]), world(Problem([1], 0.5, 0), 0), 50_000_000)
     thread = threading.Thread(target=lambda: finished.append(count_events(*arguments)))
