@@ -4,8 +4,8 @@
 #include <avr/pgmspace.h>
 #endif
 
-static es_timer table_entry(const es_table *table, es_timer index) {
-    const es_timer *entry = &table->send_below[index];
+es_timer es_send_below(const es_table *table, es_timer sender_left) {
+    const es_timer *entry = &table->send_below[(sender_left < table->length ? sender_left : table->length) - 1];
 #ifdef __AVR__
     if (table->in_flash)
         return sizeof *entry == 1 ? pgm_read_byte(entry) : (es_timer)pgm_read_word(entry);
@@ -21,8 +21,7 @@ bool es_arrive(es_timers *timers, es_timer lifetime) {
 }
 
 bool es_should_send(const es_timers *timers, const es_table *table) {
-    es_timer row = timers->sender_left < table->length ? timers->sender_left : table->length;
-    return row != 0 && timers->receiver_left < table_entry(table, (es_timer)(row - 1));
+    return timers->sender_left != 0 && timers->receiver_left < es_send_below(table, timers->sender_left);
 }
 
 bool es_end_slot(es_timers *timers, bool delivered) {

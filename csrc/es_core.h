@@ -47,6 +47,9 @@ typedef struct {
  * unless that one lives longer. */
 bool es_arrive(es_timers *timers, es_timer lifetime);
 
+/* The entry for `sender_left`, which is at least 1. */
+es_timer es_send_below(const es_table *table, es_timer sender_left);
+
 /* The table's decision. False when the sender holds nothing. */
 bool es_should_send(const es_timers *timers, const es_table *table);
 

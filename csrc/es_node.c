@@ -1,65 +1,116 @@
-#include "es_node.h"
+/* What both modes do alike: mirror the receiver, keep to the gap, and keep the books on the target. */
+#include "es_node_shared.h"
+
+#define FREE_RETRIES 8
+
+/* The debt that counts as "far behind" is the allowance of a window of slots. The window grows with the node's age:
+ * a young node must correct itself soon, and an old one saves packets by keeping its price steady. */
+#define FIRST_WINDOW 640u
+#define MOST_SEEN 32768u
+#define MOST_BEHIND 3 /* such debts; the rest of an outage is forgiven, since no packet can buy it back */
+#define MOST_AHEAD 10
 
 static uint16_t older(uint16_t age, uint32_t slots) {
-    return slots < (uint32_t)(UINT16_MAX - age) ? (uint16_t)(age + slots) : UINT16_MAX;
+    return slots < (uint16_t)(UINT16_MAX - age) ? (uint16_t)(age + slots) : UINT16_MAX;
 }
 
-void es_node_init(es_node *node, const es_plan *plan) {
-    uint8_t *byte = (uint8_t *)node;
-    (void)plan;
-    for (unsigned i = 0; i < sizeof *node; i++)
-        byte[i] = 0;
+int32_t es_clamp(int32_t value, int32_t limit) {
+    return value > limit ? limit : value < -limit ? -limit : value;
 }
 
-static bool step(es_node *node, const es_plan *plan, int32_t reading, uint16_t lease, bool watch) {
-    es_timer k = plan->table.length;
-    es_node_skip(node, plan, 1);
-    node->arrival = 0;
-    if (reading <= -ES_READING_LIMIT || reading >= ES_READING_LIMIT)
-        return false;
-    int32_t error = reading - es_estimate(&node->held, node->held_age);
-    uint16_t left = node->held_age < node->held.lease ? (uint16_t)(node->held.lease - node->held_age + 1) : 0;
-    if (node->unanswered || (watch && (error > plan->settings.tolerance || -error > plan->settings.tolerance)))
-        left = 0;
-    node->arrival = node->timers.sender_left = lease < k ? (es_timer)lease : k;
-    node->timers.receiver_left = left < k ? (es_timer)left : k;
-    if (!es_should_send(&node->timers, &plan->table))
+int16_t es_error(const es_sample *sample, uint16_t age, int32_t reading) {
+    return (int16_t)es_clamp((int32_t)((uint32_t)reading - (uint32_t)es_estimate(sample, age)), ES_MOST_ERROR);
+}
+
+uint16_t es_lease_left(const es_sample *sample, uint16_t age) {
+    return sample->lease && age <= sample->lease ? (uint16_t)(sample->lease - age + 1) : 0;
+}
+
+uint16_t es_node_gap(const es_node *node, const es_plan *plan) {
+    uint8_t backoff = node->unanswered > FREE_RETRIES ? (uint8_t)(node->unanswered - FREE_RETRIES) : 0;
+    return plan->settings.min_gap > backoff ? plan->settings.min_gap : backoff;
+}
+
+int16_t es_node_account(es_node *node, const es_plan *plan, uint8_t slots, uint8_t missed) {
+    uint16_t allowance = plan->settings.allowance;
+    if (!allowance)
+        return 0;
+    if (node->seen < MOST_SEEN)
+        node->seen = (uint16_t)(node->seen + slots);
+    /* Four slots more, so that one lost packet is no emergency however high the target. */
+    int32_t far = (int32_t)((uint32_t)allowance * (FIRST_WINDOW + (node->seen >> 5))) + (INT32_C(4) << 16);
+    int32_t debt = node->debt + ((int32_t)missed << 16) - (int32_t)((uint32_t)allowance * slots);
+    node->debt = es_clamp(debt, far * (debt > 0 ? MOST_BEHIND : MOST_AHEAD));
+    return (int16_t)((int16_t)((uint32_t)(node->debt + far * MOST_AHEAD) / (uint32_t)(far >> 8)) - 256 * MOST_AHEAD);
+}
+
+static bool offer(es_node *node, const es_plan *plan, int32_t reading, uint16_t lease) {
+    if (node->offered_age < es_node_gap(node, plan))
         return false;
     node->offered.reading = reading;
     node->offered.lease = lease;
+    node->offered.slope = 0;
+    node->offered.shape = 0;
+    node->offered.lead = 0;
     node->offered_age = 0;
-    return node->unanswered = true;
+    if (node->unanswered < FREE_RETRIES + ES_MOST_BACKOFF)
+        node->unanswered++;
+    return true;
 }
 
-bool es_watch_step(es_node *node, const es_plan *plan, int32_t reading) {
-    return step(node, plan, reading, plan->settings.max_silence, true);
+bool es_node_fault(es_node *node, const es_plan *plan, int32_t reading) {
+    node->arrival = node->timers.sender_left = node->timers.receiver_left = 0;
+    if (reading == ES_NO_READING)
+        return false;
+    reading = es_clamp(reading, ES_READING_LIMIT);
+    return (node->unanswered || node->held.reading != reading) && offer(node, plan, reading, 0);
 }
 
-bool es_sleep_step(es_node *node, const es_plan *plan, int32_t reading, uint16_t lifetime) {
-    return step(node, plan, reading, lifetime ? lifetime : plan->table.length, false);
+bool es_node_decide(es_node *node, const es_plan *plan, uint16_t receiver_left, uint16_t sender_left,
+                    int32_t reading, uint16_t lease) {
+    es_timer longest = plan->table.length;
+    node->previous = reading;
+    node->idle = 0;
+    node->timers.sender_left = sender_left < longest ? (es_timer)sender_left : longest;
+    node->timers.receiver_left = receiver_left < longest ? (es_timer)receiver_left : longest;
+    return receiver_left <= longest && es_should_send(&node->timers, &plan->table) &&
+           offer(node, plan, reading, lease);
 }
 
-uint16_t es_sleep_slots(const es_node *node, const es_plan *plan) {
-    if (plan->settings.mode == ES_MODE_WATCH || node->unanswered || node->held.lease <= node->held_age + 4)
-        return 0;
-    return (uint16_t)(node->held.lease - node->held_age - 4);
+void es_node_init(es_node *node, const es_plan *plan) {
+    /* Volatile, or the compiler would call memset, which a freestanding program may lack. */
+    volatile uint8_t *byte = (volatile uint8_t *)node;
+    (void)plan;
+    for (uint8_t i = 0; i < sizeof *node; i++)
+        byte[i] = 0;
+    node->idle = UINT16_MAX;
 }
 
 void es_node_acked(es_node *node, const es_plan *plan) {
     (void)plan;
-    if (node->unanswered) {
-        node->held = node->offered;
-        node->held_age = node->offered_age;
-        node->unanswered = false;
-    }
+    if (!node->unanswered)
+        return;
+    node->held.reading = node->offered.reading;
+    node->held.lease = node->offered.lease;
+    node->held.slope = node->offered.slope;
+    node->held.shape = node->offered.shape;
+    node->held.lead = node->offered.lead;
+    node->held_age = node->offered_age;
+    node->unanswered = 0;
+    node->overdue = false;
+    if (!node->held_age)
+        node->missed = false;
 }
 
 void es_node_forget(es_node *node) {
+    node->held.reading = 0;
     node->held.lease = 0;
+    node->unanswered = 0;
 }
 
 void es_node_skip(es_node *node, const es_plan *plan, uint32_t slots) {
     (void)plan;
     node->held_age = older(node->held_age, slots);
     node->offered_age = older(node->offered_age, slots);
+    node->idle = older(node->idle, slots);
 }

@@ -1,5 +1,8 @@
 /* A node: readings in, samples to send out. It knows nothing of frames or radios.
  *
+ * Each call takes a bounded time and uses integers only, so every target decides alike. After 8 unanswered sends
+ * the node waits a slot longer before each retry, up to ES_MOST_BACKOFF slots.
+ *
  * Watch mode, every slot:
  *     if (es_watch_step(&node, &plan, reading) && radio_send(&node.offered)) es_node_acked(&node, &plan);
  *
@@ -20,11 +23,27 @@ extern "C" {
 #define ES_MODE_WATCH 0
 #define ES_MODE_SLEEP 1
 
-/* Written by `edgesched plan`. Every member is a uint16_t, so that the struct travels as plain words. */
+#define ES_MOST_BACKOFF 20
+#define ES_TREND_FILTERS 10
+
+/* Written by `edgesched plan`; docs/planning.md says how each is chosen. Every member is a uint16_t, so that the
+ * struct travels as plain words; the signed ones are in two's complement. */
 typedef struct {
     uint16_t mode;
-    uint16_t tolerance;   /* counts */
+    uint16_t tolerance;   /* counts, 100 to 999 */
     uint16_t max_silence; /* the longest lease, in slots */
+    uint16_t min_gap;     /* the duty-cycle cap: sends are at least this many slots apart */
+    uint16_t allowance;   /* the share of slots that may be out of tolerance, in 65536ths; 0 fixes the price */
+    uint16_t price;       /* signed, in 256ths: how dear a packet is while the node is exactly on target */
+    /* Watch mode only. */
+    uint16_t renewal;   /* slots by which a lease is renewed early, so that losses seldom let it lapse */
+    uint16_t longevity; /* a reading lives longevity / 16 slots when the signal moves one tolerance a slot */
+    uint16_t smoothing; /* in 256ths: how much of a sudden move is taken for noise */
+    uint16_t shape;     /* as in es_sample */
+    uint16_t clip;      /* counts: the largest change a slot that is taken for trend */
+    uint16_t turn[2];   /* 65536 * 2 sin(pi / period) for each cycle that is tracked */
+    uint16_t lead[ES_TREND_FILTERS];  /* signed, in 16384ths: the weight of each filter */
+    uint16_t slope[ES_TREND_FILTERS]; /* the same */
 } es_settings;
 
 typedef struct {
@@ -42,11 +61,26 @@ typedef struct {
     es_timers timers;  /* as they stood at the last decision */
     es_timer arrival;  /* the lifetime of the last reading, 1 to K, or 0 if it had none: a learner's input */
     /* The rest is private. */
-    es_sample held;
+    uint8_t unanswered; /* sends since the last acknowledgement */
+    bool missed;        /* the last slot may have ended out of tolerance */
+    bool overdue;       /* at the last decision the receiver's sample had no life left */
+    es_sample held;     /* the last one acknowledged */
     uint16_t held_age, offered_age;
-    bool unanswered;
+    uint16_t idle;    /* slots since the last reading */
+    uint16_t seen;    /* slots accounted for, up to a limit */
+    int32_t debt;     /* slots out of tolerance beyond the allowance, in 65536ths */
+    int32_t previous; /* the last reading */
+    union {
+        struct {
+            int32_t filters[ES_TREND_FILTERS]; /* 256ths of a count */
+            int16_t error, drift;              /* the receiver's error, and sixteen times its change a slot */
+            uint16_t unrest, pace;             /* leaky sums of the size of changes, over 4 slots and over 8 */
+        } watch;
+        uint16_t lifetime; /* sleep mode, in sixteenths of a slot */
+    } by_mode;
 } es_node;
 
+/* With a duty-cycle cap, the first send waits out min_gap, so that a reboot cannot break the cap. */
 void es_node_init(es_node *node, const es_plan *plan);
 
 /* One slot of watch mode. Returns true if node->offered should be sent now. */

@@ -1,8 +1,25 @@
 #include "es_sample.h"
 
+/* C leaves the shift of a negative number to the compiler. Nodes and receivers need it to round down. */
+#if (-3 >> 1) != -2
+#error "edgesched needs an arithmetic right shift"
+#endif
+
+#define MOST_STEPS INT32_C(0x1FFFF) /* keeps steps * step within 30 bits */
+
 int32_t es_estimate(const es_sample *sample, uint16_t age) {
-    (void)age;
-    return (int32_t)((uint32_t)sample->reading + (uint32_t)sample->lead);
+    uint8_t fade = (uint8_t)(sample->shape >> 12);
+    uint16_t reach; /* the faded age, in sixteenths of a slot */
+    if (fade == 0 || fade > 11)
+        reach = (uint16_t)((age < 4095 ? age : 4095u) << 4);
+    else
+        reach = (uint16_t)(((uint32_t)age << (fade + 4)) / ((uint32_t)age + (1u << fade)));
+    int32_t steps = ((int32_t)sample->slope * reach + 2048) >> 12;
+    if (steps > MOST_STEPS)
+        steps = MOST_STEPS;
+    if (steps < -MOST_STEPS)
+        steps = -MOST_STEPS;
+    return (int32_t)((uint32_t)sample->reading + (uint32_t)(steps + sample->lead) * ES_STEP_OF(sample->shape));
 }
 
 static void put16(uint8_t *bytes, uint16_t word) {
@@ -17,16 +34,16 @@ static uint16_t get16(const uint8_t *bytes) {
 void es_sample_pack(const es_sample *sample, uint8_t *bytes) {
     put16(bytes, (uint16_t)sample->reading);
     put16(bytes + 2, (uint16_t)((uint32_t)sample->reading >> 16));
-    put16(bytes + 4, (uint16_t)sample->lead);
+    put16(bytes + 4, sample->lease);
     put16(bytes + 6, (uint16_t)sample->slope);
-    put16(bytes + 8, sample->lease);
-    bytes[10] = sample->shape;
+    put16(bytes + 8, sample->shape);
+    bytes[10] = (uint8_t)sample->lead;
 }
 
 void es_sample_unpack(es_sample *sample, const uint8_t *bytes) {
     sample->reading = (int32_t)(get16(bytes) | (uint32_t)get16(bytes + 2) << 16);
-    sample->lead = (int16_t)get16(bytes + 4);
+    sample->lease = get16(bytes + 4);
     sample->slope = (int16_t)get16(bytes + 6);
-    sample->lease = get16(bytes + 8);
-    sample->shape = bytes[10];
+    sample->shape = get16(bytes + 8);
+    sample->lead = (int8_t)bytes[10];
 }

@@ -18,13 +18,17 @@ extern "C" {
 /* Pass this as the reading when the sensor gave none. */
 #define ES_NO_READING (-INT32_C(2147483647) - 1)
 
+/* estimate = reading + step * round(lead + slope / 256 * age * H / (age + H)) */
 typedef struct {
     int32_t reading; /* as measured; plus or minus ES_READING_LIMIT, with lease 0, if it was out of range */
-    int16_t lead;    /* the estimate starts this many counts from the reading */
-    int16_t slope;   /* and moves by this much a slot, in a scale that `shape` gives */
     uint16_t lease;  /* valid at ages 0 to lease - 1, in slots; 0 withdraws the value that the receiver holds */
-    uint8_t shape;   /* how the slope is scaled and how it fades: see es_sample.c */
+    int16_t slope;   /* 256ths of a step a slot */
+    uint16_t shape;  /* bits 0-11: the step in counts, less one. Bits 12-15: n, for H = 2^n slots; 0 or above 11
+                        means that the slope does not fade, and stops at age 4095 */
+    int8_t lead;     /* steps */
 } es_sample;
+
+#define ES_STEP_OF(shape) (((shape)&0xFFFu) + 1u)
 
 /* The size of a packed sample: the payload for a radio of your own. */
 #define ES_SAMPLE_BYTES 11

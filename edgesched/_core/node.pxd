@@ -1,20 +1,23 @@
-from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int8_t, int16_t, int32_t, uint8_t, uint16_t, uint32_t
 
 
-cdef extern from "es_node.h" nogil:
+cdef extern from "es_node_shared.h" nogil:
     enum:
         ES_SAMPLE_BYTES
         ES_MAX_LIFETIME
         ES_MODE_SLEEP
+        ES_MOST_BACKOFF
+        ES_MOST_ERROR
+        ES_TREND_FILTERS
     const int32_t ES_NO_READING
     const int32_t ES_READING_LIMIT
 
     ctypedef struct es_sample:
         int32_t reading
-        int16_t lead
-        int16_t slope
         uint16_t lease
-        uint8_t shape
+        int16_t slope
+        uint16_t shape
+        int8_t lead
 
     ctypedef struct es_timers:
         uint16_t receiver_left
@@ -27,8 +30,6 @@ cdef extern from "es_node.h" nogil:
 
     ctypedef struct es_settings:
         uint16_t mode
-        uint16_t tolerance
-        uint16_t max_silence
 
     ctypedef struct es_plan:
         es_settings settings
@@ -49,3 +50,7 @@ cdef extern from "es_node.h" nogil:
     void es_node_acked(es_node *node, const es_plan *plan)
     void es_node_forget(es_node *node)
     void es_node_skip(es_node *node, const es_plan *plan, uint32_t slots)
+    int32_t es_clamp(int32_t value, int32_t limit)
+    bint es_in_range(int32_t reading)
+    void es_trend_update(int32_t *filters, const es_settings *settings, int16_t change)
+    int16_t ES_TREND_OUTPUT(int32_t filter)

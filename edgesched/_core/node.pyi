@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 NO_READING: int
 READING_LIMIT: int
+MOST_BACKOFF: int
+TREND_FILTERS: int
 SAMPLED: int
 SENT: int
 DELIVERED: int
@@ -55,3 +57,5 @@ class Node:
         arrivals: NDArray[np.uint16],
     ) -> None:
         """Play a log against a receiver and fill the last three arrays. `source(slot, elapsed)` gives lifetimes."""
+    def filter_outputs(self, counts: NDArray[np.int32], outputs: NDArray[np.int16]) -> None:
+        """Fill in what the trend filters of a fresh node with these settings give after each slot."""

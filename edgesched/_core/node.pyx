@@ -1,12 +1,14 @@
-# distutils: sources = csrc/es_core.c csrc/es_sample.c csrc/es_node.c
+# distutils: sources = csrc/es_core.c csrc/es_sample.c csrc/es_node.c csrc/es_node_trend.c csrc/es_node_watch.c csrc/es_node_sleep.c
 # cython: boundscheck=False, wraparound=False
 """The node of csrc/es_node.h, a slot at a time or over a whole log."""
 
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 NO_READING = ES_NO_READING
 READING_LIMIT = ES_READING_LIMIT
+MOST_BACKOFF = ES_MOST_BACKOFF
+TREND_FILTERS = ES_TREND_FILTERS
 
 # What happened in a slot of a run, as bits.
 cpdef enum:
@@ -25,7 +27,7 @@ cdef class Sample:
 
     cdef es_sample c
 
-    def __init__(self, int32_t reading, int16_t lead=0, int16_t slope=0, uint16_t lease=0, uint8_t shape=0):
+    def __init__(self, int32_t reading, int8_t lead=0, int16_t slope=0, uint16_t lease=0, uint16_t shape=0):
         self.c.reading, self.c.lead, self.c.slope, self.c.lease, self.c.shape = reading, lead, slope, lease, shape
 
     @property
@@ -75,14 +77,18 @@ cdef class Sample:
 
 
 cdef class Node:
-    """One node. `settings` holds the members of es_settings by name."""
+    """One node. `settings` holds the members of es_settings in order."""
 
     cdef es_plan plan
     cdef es_node node
     cdef uint16_t *entries
 
     def __cinit__(self, settings, thresholds):
-        self.plan.settings = dict(settings)
+        cdef list words = list(settings.values())
+        if len(words) * sizeof(uint16_t) != sizeof(es_settings):
+            raise ValueError("these are not the members of es_settings")
+        for index, word in enumerate(words):
+            (<uint16_t *>&self.plan.settings)[<Py_ssize_t>index] = word
         self.set_thresholds(thresholds)
         es_node_init(&self.node, &self.plan)
 
@@ -181,3 +187,19 @@ cdef class Node:
                         es_node_skip(&self.node, &self.plan, asleep)
                 estimates[slot] = es_estimate(&held, saturated(age)) if holds else ES_NO_READING
                 events[slot] = event | (VALID if age < held.lease else 0)
+
+    def filter_outputs(self, const int32_t[::1] counts, int16_t[:, ::1] outputs):
+        if outputs.shape[0] < counts.shape[0] or outputs.shape[1] != ES_TREND_FILTERS:
+            raise ValueError("the outputs need a row for each slot and a column for each filter")
+        cdef int32_t filters[ES_TREND_FILTERS]
+        cdef int32_t previous = ES_NO_READING, change
+        cdef Py_ssize_t slot, index
+        memset(filters, 0, sizeof(filters))
+        with nogil:
+            for slot in range(counts.shape[0]):
+                if es_in_range(counts[slot]):
+                    change = es_clamp(counts[slot] - previous, ES_MOST_ERROR) if es_in_range(previous) else 0
+                    es_trend_update(filters, &self.plan.settings, <int16_t>change)
+                    previous = counts[slot]
+                for index in range(ES_TREND_FILTERS):
+                    outputs[slot, index] = ES_TREND_OUTPUT(filters[index])

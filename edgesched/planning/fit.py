@@ -2,14 +2,31 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edgesched.mdp import Problem, solve
+from edgesched.errors import EdgeschedError
+from edgesched.planning import traits
+from edgesched.planning.brief import Brief
+from edgesched.planning.forecast import fit_forecast
 from edgesched.planning.link import Link
-from edgesched.planning.plan import MODES, Plan
-from edgesched.planning.playback import as_values
+from edgesched.planning.plan import Plan
+from edgesched.planning.playback import Values, as_values, source_of
 from edgesched.planning.scale import Scale
+from edgesched.planning.settings import MODES, Forecast, Settings
+from edgesched.planning.trial import Trial, thinned
+from edgesched.planning.tuning import Tuned, tables, tune
+
+FEWEST_READINGS = 20
+_FEWEST_TO_FORECAST = 200
+# A node starts at this share of the price that held the target on the log, and raises it as it gets ahead. What it
+# saves up in calm times carries it through a restless stretch, where a slot within tolerance is far dearer.
+_FIRST_PRICE = 0.25
+_MARGIN = 0.99  # a richer model must save this much on readings that it has not seen
 
 
 def make_plan(
@@ -20,11 +37,135 @@ def make_plan(
     target: float = 0.95,
     max_silence: int = 250,
     mode: str = "watch",
+    receiver: str = "extrapolate",
+    duty_cycle: float | None = None,
+    airtime_s: float | None = None,
     name: str = "value",
     period_s: float | None = None,
+    predictor: bytes | None = None,
 ) -> Plan:
-    """Fit a plan to one reading a slot, with NaN in gaps."""
-    scale = Scale.fit(float(np.nanmedian(as_values(values))), tolerance)
-    policy = solve(Problem(lifetimes=[0.05] * 20, p_success=(link or Link.steady()).p_success, cost=0.5))
-    settings = {"mode": MODES.index(mode), "tolerance": scale.span(tolerance), "max_silence": max_silence}
-    return Plan(name, tolerance, target, period_s, scale, settings, policy)
+    """Fit a plan to one reading a slot, with NaN in gaps. The same arguments give the same plan.
+
+    The receiver's estimate is to be within `tolerance` of the reading for a share `target` of the time, over `link`
+    (lossless if None), and a value stays valid for at most `max_silence` slots. `receiver="hold"` sends no forecast.
+    `duty_cycle` caps the share of time on air, a send taking `airtime_s` (a whole slot if None). `predictor` is an
+    ONNX model from `edgesched train`, for `mode="sleep"`.
+    """
+    link = link or Link.steady()
+    brief = Brief(
+        tolerance, link, target, max_silence, mode, receiver, duty_cycle, airtime_s, name, period_s, predictor
+    )
+    return Fitter(as_values(values), brief).plan()
+
+
+class Fitter:
+    """Fits plans to stretches of one log, all on the same scale."""
+
+    def __init__(self, values: Values, brief: Brief) -> None:
+        finite = values[np.isfinite(values)]
+        if len(finite) < FEWEST_READINGS:
+            raise EdgeschedError(f"{len(finite)} readings are too few to plan from; log {FEWEST_READINGS} or more")
+        self.values, self.brief = values, brief
+        self.scale = Scale.fit(float(np.quantile(finite, 0.5, method="lower")), brief.tolerance)
+        self.out_of_range = int(np.isnan(traits.as_floats(self.scale.array_to_counts(values[~np.isnan(values)]))).sum())
+        if self.out_of_range > len(finite) / 20:
+            low, high = self.scale.limits
+            raise EdgeschedError(
+                f"at this tolerance a node reads from {low:g} to {high:g}, and {self.out_of_range:,} readings lie "
+                "outside; raise --tolerance, or name a sentinel with --missing"
+            )
+        if brief.predictor is not None:
+            _check_predictor(brief.predictor, brief.tolerance)
+
+    def trial(self, values: Values) -> Trial:
+        return Trial(thinned(values), self.brief.tolerance, self.scale, self.brief.link)
+
+    def plan(self, values: Values | None = None, model: str | None = None) -> Plan:
+        """The plan for a stretch (by default the whole log), with the kind of model given or else the best kind."""
+        values = self.values if values is None else values
+        return self.as_plan(self.tuned(values, model or self.best_model(values)))
+
+    def as_plan(self, tuned: Tuned) -> Plan:
+        brief = self.brief
+        settings = tuned.settings
+        if brief.mode == "watch":
+            price = min(settings.price, round(_FIRST_PRICE * settings.price))
+            settings = replace(settings, price=price, allowance=brief.allowance)
+        words = settings.words()
+        return Plan(
+            brief.name, brief.tolerance, brief.target, brief.period_s, self.scale, words, tuned.policy, brief.predictor
+        )
+
+    def tuned(self, values: Values, model: str) -> Tuned:
+        trial = self.trial(values)
+        settings = self._settings(trial, model)
+        if self.brief.predictor is not None:
+            return self._with_predictor(trial, settings)
+        tuned = tune(trial, settings, self.brief.target)
+        return self._calibrated(trial, tuned) if self.brief.mode == "sleep" else tuned
+
+    def best_model(self, values: Values, progress: Callable[[float], None] | None = None) -> str:
+        """Fits each kind of model on either half of `values` and plays it on the other. Ties go to the simpler."""
+        values = thinned(values)
+        present = np.flatnonzero(np.isfinite(values))
+        if self.brief.mode == "sleep" or self.brief.receiver == "hold" or len(present) < _FEWEST_TO_FORECAST:
+            return "hold"
+        halves = [self.trial(half) for half in np.split(values, [present[len(present) // 2]])]
+        target, best, least = self.brief.target, "hold", np.inf
+        for done, model in enumerate(("hold", "trend", "cycles"), 1):
+            effort = math.prod(
+                tune(unseen, self._settings(seen, model), target, quickly=True).effort(target)
+                for seen, unseen in (halves, halves[::-1])
+            )
+            if effort < _MARGIN**2 * least:
+                best, least = model, effort
+            if progress:
+                progress(done / 3)
+        return best
+
+    def _settings(self, trial: Trial, model: str) -> Settings:
+        brief = self.brief
+        tolerance = self.scale.span(brief.tolerance)
+        settings = Settings(MODES.index(brief.mode), tolerance, int(brief.max_silence), brief.min_gap)
+        if brief.mode == "sleep":
+            return settings
+        clip = traits.trend_clip(trial.counts, tolerance)
+        settings = replace(settings, renewal=brief.renewal, forecast=Forecast(clip=clip))
+        if model == "hold":
+            return settings
+        periods = traits.cycles(trial.counts, clip) if model == "cycles" else []
+        return replace(settings, forecast=fit_forecast(trial, settings, periods))
+
+    def _calibrated(self, trial: Trial, tuned: Tuned) -> Tuned:
+        """A sleeping node can only guess what it missed, so find the allowance by which the true share is met."""
+        low, high = -6.0, 1.5
+        for _ in range(7):
+            middle = (low + high) / 2
+            settings = replace(tuned.settings, allowance=self._scaled_allowance(middle))
+            if trial.measure(settings, tuned.policy.thresholds).within >= self.brief.target:
+                low = middle
+            else:
+                high = middle
+        return replace(tuned, settings=replace(tuned.settings, allowance=self._scaled_allowance(min(low, 0.5))))
+
+    def _scaled_allowance(self, doublings: float) -> int:
+        return min(max(round(self.brief.allowance * 2**doublings), 1), 65535)
+
+    def _with_predictor(self, trial: Trial, settings: Settings) -> Tuned:
+        """The predictor's quantile sets the lifetimes, so only the table is left to choose."""
+        trial = replace(trial, effort=1)
+        plan = self.as_plan(Tuned(settings, next(tables(trial, settings)), trial.measure(settings, (1,))))
+        source = source_of(plan, trial.counts)
+        rivals = [
+            Tuned(settings, policy, trial.measure(settings, policy.thresholds, source))
+            for policy in tables(trial, settings, source)
+        ]
+        return min(rivals, key=lambda rival: rival.effort(self.brief.target))
+
+
+def _check_predictor(model: bytes, tolerance: float) -> None:
+    from edgesched.lifetimes import LogPredictor
+
+    trained = LogPredictor(model).tolerance
+    if not np.isclose(trained, tolerance, rtol=1e-6, atol=0):
+        raise EdgeschedError(f"the predictor was trained for a tolerance of {trained:g}; give that, or train again")

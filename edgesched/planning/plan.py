@@ -15,18 +15,11 @@ from edgesched.errors import EdgeschedError
 from edgesched.files import StrPath, read_versioned, versioned_json, write_files
 from edgesched.mdp import Policy
 from edgesched.planning.scale import Scale
+from edgesched.planning.settings import MODES, WORD_RANGES
 
 PLAN_FILE = "plan.json"
 PREDICTOR_FILE = "predictor.onnx"
-MODES = ("watch", "sleep")
 _VERSION = 1
-
-# The members of es_settings, in order, with the values that the C accepts.
-SETTING_RANGES = {
-    "mode": range(2),
-    "tolerance": range(100, 1000),
-    "max_silence": range(1, 65536),
-}
 
 
 class LifetimeSource(Protocol):
@@ -77,7 +70,11 @@ class Plan:
 
     def lifetime_source(self) -> LifetimeSource | None:
         """A fresh run of the plan's predictor, or None if the node estimates lifetimes itself."""
-        return None
+        if self.predictor is None:
+            return None
+        from edgesched.lifetimes import LogPredictor
+
+        return LogPredictor(self.predictor)
 
     def files(self) -> dict[str, str | bytes]:
         """The contents of the plan's folder, by name."""
@@ -135,7 +132,7 @@ def _from_document(document: Mapping[str, Any], folder: Path) -> Plan:
         target=positive("target"),
         period_s=None if document["period_s"] is None else positive("period_s"),
         scale=Scale(whole("scale", "origin", range(-(2**31), 2**31)), whole("scale", "exponent", range(-30, 31))),
-        settings={name: whole("settings", name, allowed) for name, allowed in SETTING_RANGES.items()},
+        settings={name: whole("settings", name, allowed) for name, allowed in WORD_RANGES.items()},
         policy=Policy.from_dict(document["policy"]),
         predictor=(folder / PREDICTOR_FILE).read_bytes() if document["predictor"] else None,
     )

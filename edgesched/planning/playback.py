@@ -16,6 +16,8 @@ from edgesched.planning.plan import LifetimeSource, Plan
 Values = NDArray[np.float64]
 Counts = NDArray[np.int32]
 Flags = NDArray[np.bool_]
+Source = Callable[[int, int], int]
+"""Gives a lifetime, from the slot and the slots since it was last asked."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,7 @@ def as_values(values: ArrayLike) -> Values:
 
 
 def play(
-    node: core.Node, counts: Counts, lands: Fates, acks: Fates, source: Callable[[int, int], int] | None = None
+    node: core.Node, counts: Counts, lands: Fates, acks: Fates, source: Source | None = None
 ) -> tuple[NDArray[np.uint8], Counts, NDArray[np.uint16]]:
     """For each slot: the event bits, the receiver's estimate, and the lifetime that the node gave its reading."""
     slots = len(counts)
@@ -71,20 +73,34 @@ def play(
     return results
 
 
+def source_of(plan: Plan, counts: Counts) -> Callable[[], Source] | None:
+    """Makes fresh runs of the plan's predictor, in the node's integer arithmetic. None if it has no predictor."""
+    model = plan.predictor
+    if model is None:
+        return None
+    from edgesched.lifetimes import NodePredictor
+
+    def fresh() -> Source:
+        predictor = NodePredictor(model, plan.settings["tolerance"])
+        return lambda slot, elapsed: predictor.lifetime(int(counts[slot]), elapsed)
+
+    return fresh
+
+
 def replay(
     plan: Plan, values: ArrayLike, link: Link | None = None, *, seed: int = 0, lifetimes: LifetimeSource | None = None
 ) -> Replay:
     """Run `plan` on one reading a slot. No link means no losses; `lifetimes` replaces a sleep plan's own source."""
     readings = as_values(values)
     link = link or Link.steady()
-    source = lifetimes or plan.lifetime_source()
-    events, estimates, _ = play(
-        plan.node(),
-        plan.scale.array_to_counts(readings),
-        link.fates(len(readings), seed),
-        link.ack_fates(len(readings), seed),
-        (lambda slot, elapsed: source.lifetime(float(readings[slot]), elapsed)) if source else None,
-    )
+    counts = plan.scale.array_to_counts(readings)
+    source: Source | None = None
+    if lifetimes is not None:
+        source = lambda slot, elapsed: lifetimes.lifetime(float(readings[slot]), elapsed)  # noqa: E731
+    elif fresh := source_of(plan, counts):
+        source = fresh()
+    fates = link.fates(len(counts), seed), link.ack_fates(len(counts), seed)
+    events, estimates, _ = play(plan.node(), counts, *fates, source)
     sampled, sent, delivered, valid = (
         (events & int(bit)).astype(bool) for bit in (core.SAMPLED, core.SENT, core.DELIVERED, core.VALID)
     )

@@ -38,6 +38,11 @@ class Scale:
             )
         return cls(0 if abs(counts) < READING_LIMIT / 10 else round(counts / _ORIGIN_STEP), exponent)
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        """A reading must lie between these."""
+        return self.to_value(-READING_LIMIT), self.to_value(READING_LIMIT)
+
     def span(self, width: float) -> int:
         """The most counts that fit in `width`."""
         return int(Decimal(repr(float(width))).scaleb(-self.exponent))
@@ -52,12 +57,18 @@ class Scale:
     def to_value(self, counts: int) -> float:
         return float(f"{self.origin * _ORIGIN_STEP + int(counts)}e{self.exponent}")
 
+    def exact_counts(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Counts before rounding."""
+        import numpy as np
+
+        with np.errstate(over="ignore"):
+            return values * 10.0**-self.exponent - self.origin * _ORIGIN_STEP
+
     def array_to_counts(self, values: NDArray[np.float64]) -> NDArray[np.int32]:
         """`to_counts` for a whole log."""
         import numpy as np
 
-        with np.errstate(over="ignore"):
-            counts = values * 10.0**-self.exponent - self.origin * _ORIGIN_STEP
+        counts = self.exact_counts(values)
         np.rint(counts.clip(-READING_LIMIT, READING_LIMIT, out=counts), out=counts)
         counts[np.isnan(counts)] = NO_READING
         return counts.astype(np.int32)

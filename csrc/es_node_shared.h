@@ -1,0 +1,52 @@
+/* What the files of the node share. Not for firmware to call. */
+#ifndef ES_NODE_SHARED_H
+#define ES_NODE_SHARED_H
+
+#include "es_node.h"
+
+/* `value`, brought within plus or minus `limit`. */
+int32_t es_clamp(int32_t value, int32_t limit);
+
+/* How far `reading` is above what `sample` predicts at `age`, up to plus or minus ES_MOST_ERROR. */
+#define ES_MOST_ERROR 16000
+int16_t es_error(const es_sample *sample, uint16_t age, int32_t reading);
+
+/* T_r by the lease alone: 1 in the first slot that `sample` does not cover. */
+uint16_t es_lease_left(const es_sample *sample, uint16_t age);
+
+/* The fewest slots from the last send to the next: the duty-cycle cap or the back-off. */
+uint16_t es_node_gap(const es_node *node, const es_plan *plan);
+
+/* Books `slots` slots, of which `missed` were out of tolerance. Returns how far the node is behind its target:
+ * 256 for as far as it should ever get, below 0 when it is ahead. */
+int16_t es_node_account(es_node *node, const es_plan *plan, uint8_t slots, uint8_t missed);
+
+/* The whole of a slot whose reading is missing or out of range. Returns true to send. */
+bool es_node_fault(es_node *node, const es_plan *plan, int32_t reading);
+
+/* Asks the table, with both timers cut to its length. If it says to send, and the gap allows, offers `reading`
+ * as a value to hold and returns true. */
+bool es_node_decide(es_node *node, const es_plan *plan, uint16_t receiver_left, uint16_t sender_left,
+                    int32_t reading, uint16_t lease);
+
+/* Feeds one slot's change of the reading to the trend filters. */
+void es_trend_update(int32_t *filters, const es_settings *settings, int16_t change);
+
+/* A filter's output in counts. */
+#define ES_TREND_OUTPUT(filter) ((int16_t)(((filter) + 128) >> 8))
+
+/* The filter that holds the last slot or two of movement. */
+#define ES_TREND_SUDDEN 4
+
+/* Sets the lead, slope and shape of `sample`. */
+void es_trend_forecast(const int32_t *filters, const es_settings *settings, es_sample *sample);
+
+static inline bool es_in_range(int32_t reading) {
+    return reading > -ES_READING_LIMIT && reading < ES_READING_LIMIT;
+}
+
+static inline uint16_t es_size(int16_t value) {
+    return (uint16_t)(value < 0 ? -value : value);
+}
+
+#endif

@@ -1,0 +1,60 @@
+/* Sleep mode: the paper's countdown. A reading gets a lifetime, and the node sleeps until the table would send. */
+#include "es_node_shared.h"
+
+#define LOWEST_PRICE 8
+
+/* The next lifetime, in slots: the time in which the signal, moving as it did since the receiver's sample, would
+ * cross `price` 256ths of the tolerance. It at most doubles from one waking to the next. */
+static uint16_t own_lifetime(es_node *node, const es_plan *plan, uint16_t error, int32_t price) {
+    uint16_t *lifetime = &node->by_mode.lifetime;
+    if (node->held.lease && !node->unanswered) {
+        uint32_t reach = ((uint32_t)price * plan->settings.tolerance) >> 4;
+        uint32_t implied = reach * (node->held_age < 4000 ? node->held_age : 4000u) / (error + 1u);
+        uint32_t most = 3u * *lifetime + 16u;
+        uint32_t mean = (*lifetime + (implied < most ? implied : most)) / 2;
+        *lifetime = (uint16_t)(mean < 16u * plan->table.length - 1 ? mean : 16u * plan->table.length - 1);
+    }
+    return (uint16_t)(1 + *lifetime / 16);
+}
+
+bool es_sleep_step(es_node *node, const es_plan *plan, int32_t reading, uint16_t lifetime) {
+    const es_settings *settings = &plan->settings;
+    es_node_skip(node, plan, 1);
+    if (!es_in_range(reading))
+        return es_node_fault(node, plan, reading);
+
+    /* Nobody saw the slots since the last waking: take the error to have grown evenly through them. */
+    uint16_t error = es_size(es_error(&node->held, node->held_age, reading));
+    bool out = error > settings->tolerance;
+    uint8_t slots = node->idle < UINT8_MAX ? (uint8_t)node->idle : UINT8_MAX;
+    uint32_t unseen = out ? (uint32_t)node->held_age * (uint16_t)(error - settings->tolerance) / error : 0;
+    uint8_t missed = (uint8_t)((unseen < slots ? unseen : slots - 1u) + node->missed);
+    int16_t behind = node->held.lease ? es_node_account(node, plan, slots, missed) : 0;
+    node->missed = out;
+
+    int32_t price = es_clamp((int16_t)settings->price, 2048);
+    price -= (price * (behind < 0 ? behind / 8 : behind / 2)) / 256;
+    if (!lifetime)
+        lifetime = own_lifetime(node, plan, error, price > LOWEST_PRICE ? price : LOWEST_PRICE);
+    if (lifetime > settings->max_silence)
+        lifetime = settings->max_silence;
+    node->arrival = lifetime < plan->table.length ? (es_timer)lifetime : plan->table.length;
+
+    uint16_t left = out || node->unanswered ? 0 : es_lease_left(&node->held, node->held_age);
+    /* Waking is the costly part, so a node with nothing valid at the receiver sends even a short-lived reading. */
+    return es_node_decide(node, plan, left, left ? lifetime : plan->table.length, reading, lifetime);
+}
+
+uint16_t es_sleep_slots(const es_node *node, const es_plan *plan) {
+    if (plan->settings.mode != ES_MODE_SLEEP || !(node->unanswered || node->held.lease))
+        return 0;
+    uint16_t gap = es_node_gap(node, plan);
+    uint16_t slots = gap > node->offered_age ? (uint16_t)(gap - node->offered_age - 1) : 0;
+    if (node->unanswered || node->missed || node->held_age >= node->held.lease)
+        return slots;
+    /* Wake in the first slot in which a reading like the last would be sent, and never after the lease ends. */
+    uint16_t left = (uint16_t)(node->held.lease - node->held_age);
+    es_timer below = node->arrival ? es_send_below(&plan->table, node->arrival) : 0;
+    uint16_t early = below > 2 ? (uint16_t)(below - 1) : 1;
+    return left > early && left - early > slots ? (uint16_t)(left - early) : slots;
+}

@@ -1,0 +1,110 @@
+/* Watch mode. Each slot the node works out both timers afresh and lets the table decide.
+ *
+ * T_r is the lesser of the lease left and the time until the receiver's error leaves a band. T_s is how long a fresh
+ * reading would last, judged by how restless the signal is. The band is the tolerance, moved by the price of a
+ * packet: a dear packet is not spent on a signal that would outrun it at once, and a cheap one is sent early.
+ */
+#include "es_node_shared.h"
+
+#define JUMP 4u /* an error of this many tolerances has expired at any price */
+
+/* The plan's price, raised as the node gets ahead of its target and lowered as it falls behind. Below zero, which
+ * buys sends ahead of need, it moves at one rate for every plan. */
+static int32_t price_now(int16_t planned, int16_t behind) {
+    int16_t scale = planned > 128 ? planned : 128;
+    int16_t free_at = planned > 128 ? 256 : planned > 0 ? (int16_t)(2 * planned) : 0;
+    if (behind > free_at)
+        return (planned < 0 ? planned : 0) - (int32_t)((behind - free_at) * 5 / 4);
+    return planned - (((int32_t)scale * (behind < 0 ? behind - behind / 4 : behind)) >> 8);
+}
+
+static void track(es_node *node, const es_settings *settings, int32_t reading) {
+    int16_t change = node->idle == UINT16_MAX ? 0 : (int16_t)es_clamp(reading - node->previous, ES_MOST_ERROR);
+    es_trend_update(node->by_mode.watch.filters, settings, change);
+    /* The square weighs the large changes, which end a reading's life at once. */
+    uint16_t tolerance = settings->tolerance, size = es_size(change);
+    if (size > 2u * tolerance)
+        size = (uint16_t)(2u * tolerance);
+    uint16_t shock = (uint16_t)(size + (uint32_t)size * (size - size / 4u) / tolerance);
+    uint16_t *unrest = &node->by_mode.watch.unrest, *pace = &node->by_mode.watch.pace;
+    *unrest = (uint16_t)(*unrest - (*unrest >> 2) + shock);
+    *pace = (uint16_t)(*pace - (*pace >> 3) + (size < tolerance ? size : tolerance));
+}
+
+/* The receiver's error, by whichever sample it may hold is further off. */
+static int16_t worst_error(const es_node *node, int32_t reading) {
+    int16_t error = es_error(&node->held, node->held_age, reading);
+    if (node->unanswered) {
+        int16_t other = es_error(&node->offered, node->offered_age, reading);
+        if (es_size(other) > es_size(error))
+            error = other;
+    }
+    return error;
+}
+
+/* T_r by drift alone: 1 if the error is out of the band now, 2 if it will be in the next slot, and so on. */
+static uint16_t drift_left(es_node *node, const es_settings *settings, int16_t error, int32_t price) {
+    int16_t *drift = &node->by_mode.watch.drift;
+    if (node->held_age == 1)
+        *drift = 0;
+    else
+        *drift = (int16_t)(*drift - (*drift >> 2) + 4 * es_clamp(error - node->by_mode.watch.error, 1000));
+    node->by_mode.watch.error = error;
+
+    uint16_t tolerance = settings->tolerance;
+    int32_t band;
+    if (!node->missed) {
+        band = tolerance + ((es_clamp(price + 160, 2048) * node->by_mode.watch.pace) >> 11);
+    } else if (price > 0 && es_size(error) < JUMP * tolerance) {
+        /* An error that came all at once may be noise. And if the held sample is young, the next may die young too. */
+        int16_t sudden = ES_TREND_OUTPUT(node->by_mode.watch.filters[ES_TREND_SUDDEN]);
+        error = (int16_t)es_clamp(error - (((int32_t)sudden * settings->smoothing) >> 8), ES_MOST_ERROR);
+        uint16_t unrest = (uint16_t)(node->by_mode.watch.unrest / 4u + tolerance / 2u / (node->held_age | 1u));
+        band = (uint16_t)(tolerance - tolerance / 4u) + (((price >> 2) * unrest) >> 6);
+    } else {
+        return 1;
+    }
+
+    int32_t margin = band - es_size(error);
+    /* Half the usual change is taken off the drift, or noise would keep passing for one. */
+    int16_t outward = (int16_t)((error < 0 ? -*drift : *drift) - (int16_t)node->by_mode.watch.pace);
+    if (margin < 0)
+        return 1;
+    if (outward <= 0 || node->missed || margin > 4000)
+        return UINT16_MAX;
+    return (uint16_t)(2u + (uint16_t)margin * 16u / (uint16_t)outward);
+}
+
+bool es_watch_step(es_node *node, const es_plan *plan, int32_t reading) {
+    const es_settings *settings = &plan->settings;
+    es_node_skip(node, plan, 1);
+    if (!es_in_range(reading))
+        return es_node_fault(node, plan, reading);
+    /* The slot before is booked only now, when its acknowledgement has had time to come. */
+    int32_t price = price_now((int16_t)settings->price, es_node_account(node, plan, 1, node->missed));
+    track(node, settings, reading);
+
+    int16_t error = worst_error(node, reading);
+    node->missed = es_size(error) > settings->tolerance;
+    uint16_t leased = es_lease_left(&node->held, node->held_age);
+    leased = leased > settings->renewal ? (uint16_t)(leased - settings->renewal) : 0;
+    uint16_t left = drift_left(node, settings, error, price);
+    if (left == 1 && node->overdue)
+        left = 0;
+    node->overdue = left <= 1;
+    /* After two unanswered sends, the receiver may hold a sample that the node no longer knows. */
+    if (node->unanswered > 1 || (node->unanswered && !node->offered.lease))
+        leased = 0;
+    if (leased < left)
+        left = leased;
+
+    es_timer longest = plan->table.length;
+    uint32_t lifetime = 1 + (uint32_t)settings->longevity * settings->tolerance / (2u * node->by_mode.watch.pace + 1);
+    node->arrival = lifetime < longest ? (es_timer)lifetime : longest;
+    /* A table may say "never" for short lifetimes. That must not swallow a jump, nor cost the lease or the target. */
+    bool urgent = left <= 1 && (leased <= 1 || price <= 0 || es_size(error) >= JUMP * settings->tolerance);
+    if (!es_node_decide(node, plan, left, urgent ? longest : node->arrival, reading, settings->max_silence))
+        return false;
+    es_trend_forecast(node->by_mode.watch.filters, settings, &node->offered);
+    return true;
+}

@@ -1,0 +1,58 @@
+"""The C struct es_settings, as the planner sees it and as the words that a node gets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from edgesched._core.node import TREND_FILTERS
+
+MODES = ("watch", "sleep")
+WEIGHT_ONE = 16384
+PRICE_ONE = 256
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """How a node turns its trend filters into the model that it sends. The default holds the reading."""
+
+    step: int = 1
+    """Counts: the estimate moves in whole steps."""
+    fade: int = 0
+    """The slope fades over 2^fade slots; 0 means that it does not."""
+    clip: int = 250
+    turn: tuple[int, ...] = (0, 0)
+    lead: tuple[int, ...] = (0,) * TREND_FILTERS
+    slope: tuple[int, ...] = (0,) * TREND_FILTERS
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The members are those of es_settings in csrc/es_node.h, which says what each means."""
+
+    mode: int
+    tolerance: int
+    max_silence: int
+    min_gap: int = 0
+    allowance: int = 0
+    price: int = 0
+    renewal: int = 0
+    longevity: int = 16
+    smoothing: int = 0
+    forecast: Forecast = field(default_factory=Forecast)
+
+    def words(self) -> dict[str, int]:
+        """Each 16-bit word of the struct, in order, under its C designator."""
+        forecast = self.forecast
+        words = {name: value for name, value in vars(self).items() if name != "forecast"}
+        words |= {"shape": forecast.fade << 12 | forecast.step - 1, "clip": forecast.clip}
+        for name, array in (("turn", forecast.turn), ("lead", forecast.lead), ("slope", forecast.slope)):
+            words |= {f"{name}[{index}]": value for index, value in enumerate(array)}
+        return {name: int(value) & 0xFFFF for name, value in words.items()}
+
+
+WORD_RANGES = dict.fromkeys(Settings(0, 0, 0).words(), range(65536)) | {
+    "mode": range(len(MODES)),
+    "tolerance": range(100, 1000),
+    "max_silence": range(1, 65535),
+    "smoothing": range(257),
+}
