@@ -74,7 +74,7 @@ static es_news take_ack(es_session *session, const uint8_t *body, uint16_t recei
         return start_over(session);
     }
 
-    bool same_receiver = receiver == session->receiver;
+    bool same_receiver = receiver == session->receiver || session->receiver == 0;
     session->receiver = receiver;
     session->unanswered = 0;
     session->introduced = true;

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from edgesched.errors import EdgeschedError
-from edgesched.files import StrPath, write_files
+from edgesched.files import StrPath, read_text, write_files
 
 if TYPE_CHECKING:
     from edgesched.planning import Plan
@@ -166,6 +166,7 @@ def build_firmware(
     folder: StrPath,
     *,
     lockstep: bool = False,
+    sensor: StrPath | None = None,
     learner: str | None = None,
     node_id: int | None = None,
     period_ms: int | None = None,
@@ -173,8 +174,8 @@ def build_firmware(
 ) -> Program:
     """Export `plan` into `folder` and build the reference firmware there.
 
-    It runs on its own clock and sensor, or with `lockstep` on those of `run_hil`. With `upload_rows` it accepts
-    uploaded plans whose tables have up to that many rows.
+    It runs on its own clock and sensor, or with `lockstep` on those of `run_hil`. `sensor` is a C file that
+    defines es_port_sense. With `upload_rows` it accepts uploaded plans whose tables have up to that many rows.
     """
     most_rows = 254 if len(plan.policy.thresholds) <= 254 else 4096
     flags = ["-DES_LOCKSTEP"] * lockstep + ["-flto"] * (board != "host")
@@ -189,4 +190,10 @@ def build_firmware(
             flags.append(f"-D{macro}={number:d}u")
     if upload_rows and (learner or plan.predictor is not None):
         raise EdgeschedError("a plan with a learner or a predictor cannot be replaced by upload; leave one of them out")
-    return build_program(board, firmware_files(plan, learner), folder, flags)
+    files = firmware_files(plan, learner)
+    for name, text in (_port_files(find_board(board)) | {"main.c": files["main.c"]}).items():
+        if (path := Path(folder, name)).is_file() and read_text(path) != text:
+            raise EdgeschedError(f"{path} is not the reference firmware's, and would be lost; build in another folder")
+    if sensor is not None:
+        files["own_sensor.c"] = read_text(sensor)
+    return build_program(board, files, folder, flags)

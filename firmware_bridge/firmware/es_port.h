@@ -28,7 +28,7 @@ uint32_t es_port_millis(void);
 /* Rests until a byte comes, and for at most `millis`. It may return sooner. */
 void es_port_idle(uint32_t millis);
 
-/* The sensor's reading in the plan's counts, or ES_NO_READING. */
+/* The sensor's reading in the plan's counts, or ES_NO_READING. The ports' own are weak stand-ins. */
 int32_t es_port_sense(void);
 
 #ifdef __cplusplus

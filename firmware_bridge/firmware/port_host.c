@@ -73,7 +73,7 @@ void es_port_idle(uint32_t millis) {
     receive(millis < 60000 ? (int)millis : 60000);
 }
 
-int32_t es_port_sense(void) {
+__attribute__((weak)) int32_t es_port_sense(void) {
     char line[32], *end;
     if (!readings)
         return ES_NO_READING;

@@ -82,7 +82,7 @@ uint16_t es_port_boot_id(void) {
     return (uint16_t)(high << 8 | (uint32_t)measure(RANDOM));
 }
 
-int32_t es_port_sense(void) {
+__attribute__((weak)) int32_t es_port_sense(void) {
     return measure(THERMOMETER);
 }
 
@@ -164,6 +164,8 @@ void es_port_reset(void) {
 }
 
 __attribute__((section(".vectors"), used)) static const struct {
+    /* cppcheck-suppress unusedStructMember */
     const uint32_t *stack;
+    /* cppcheck-suppress unusedStructMember */
     void (*handlers[3])(void);
 } vectors = {stack_top, {es_port_reset, fault, fault}};

@@ -77,7 +77,7 @@ void es_port_idle(uint32_t millis) {
     }
 }
 
-int32_t es_port_sense(void) {
+__attribute__((weak)) int32_t es_port_sense(void) {
     ADMUX = _BV(REFS0);
     ADCSRA = _BV(ADEN) | _BV(ADSC) | _BV(ADPS2) | _BV(ADPS1) | _BV(ADPS0);
     loop_until_bit_is_clear(ADCSRA, ADSC);

@@ -13,6 +13,7 @@ from nodes import TOOLS, need_board, plan_for
 from support import ROOT, missing, need_tool, run
 
 from edgesched import EdgeschedError
+from edgesched._core.node import Sample
 from edgesched._core.wire import Peer, ask
 from firmware_bridge.boards import Program, build_firmware, build_program, connect
 from firmware_bridge.hil import run_hil
@@ -140,6 +141,23 @@ def test_the_firmware_command_writes_a_hex_file(tmp_path):
     result = json.loads(done.stdout)
     records = Path(result["image"]).read_text().split()
     assert sum(int(record[1:3], 16) for record in records if record[7:9] == "00") == result["flash"]
+
+
+@pytest.mark.parametrize("board", ["uno", "microbit"])
+def test_a_users_sensor_replaces_the_stand_in(board, tmp_path):
+    plan, sensor = plan_for("watch"), tmp_path / "probe.c"
+    sensor.write_text(
+        '#include "sensor_plan.h"\nint32_t es_port_sense(void) { return es_counts(&sensor_plan, 2157, -2); }'
+    )
+    with connect(build_firmware(plan, need_board(board), tmp_path, sensor=sensor)) as line:
+        assert plan.scale.to_value(Sample.unpack(first(line, bool).sample).reading) == 21.57
+
+
+def test_a_users_main_is_not_built_over(tmp_path):
+    (tmp_path / "main.c").write_text("mine")
+    with pytest.raises(EdgeschedError, match="another folder"):
+        build_firmware(plan_for("watch"), "host", tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
 def test_sizes_and_cycles_are_within_budget():

@@ -74,7 +74,7 @@ def test_a_real_log_over_a_real_loss_trace(board, mode):
 @pytest.mark.parametrize("mode", ["watch", "sleep"])
 def test_gaps_wild_readings_and_lost_acknowledgements_go_as_in_replay(lockstep, mode):
     values, link = signal(), LINK.losing_acks(0.8)
-    values[400:430] = 1e30
+    values[:5], values[400:430] = np.nan, 1e30
     result = run_hil(plan_for(mode), values, lockstep(mode), link=link, seed=3)
     assert_same_as_replay(result, replay(plan_for(mode), values, link, seed=3))
     assert result.hellos > 0
@@ -110,6 +110,13 @@ def test_a_predictor_gives_the_lifetimes(board):
     result = run_hil(plan, signal(300), need_board(board), link=LINK)
     assert result.mismatches == 0, result.verdict
     assert (result.run.sampled != replay(plan_for("sleep"), signal(300), LINK).sampled).any()
+
+
+def test_a_duty_cycle_cap_holds_with_hellos_counted():
+    plan = replace(plan_for("watch"), settings={**plan_for("watch").settings, "min_gap": 10})
+    result = run_hil(plan, signal(), link=LINK, faults=replace(STORM, restart=0.2))
+    assert (result.mismatches, result.hellos > 0, result.sent > 20) == (0, True, True)
+    assert result.sent + result.hellos <= result.slots / 10
 
 
 def test_a_table_of_over_254_rows():
