@@ -59,7 +59,8 @@ chmod +x "$python"
 echo "Building the wheel for $machine"
 rm -rf "$work/source" "$work/wheel" "$work/site"
 mkdir -p "$work/source" "$work/target"
-git -C "$checkout" ls-files -z | tar -C "$checkout" --null -T - -c | tar -x -C "$work/source"
+git -C "$checkout" ls-files -z --cached --others --exclude-standard |
+    tar -C "$checkout" --ignore-failed-read --null -T - -c | tar -x -C "$work/source"
 cp "$root/usr/lib/$version/_sysconfigdata__$triplet.py" "$work/target/"
 [ "$(python3 -c 'import sys; print("python%d.%d" % sys.version_info[:2])')" = "$version" ] || {
     echo "error: Debian's Python for $target is $version; put that version first on PATH as python3" >&2
@@ -78,5 +79,6 @@ install=(python3 -m pip install -q --target "$work/site" --platform "linux_$mach
 echo "Running the smoke test under $qemu"
 cd "$work/site"
 "$python" -c 'import platform, edgesched._core.wire as wire; print(platform.machine(), wire.__file__)'
+export EDGESCHED_PATIENCE_S=300 # Python starts many times more slowly under emulation.
 "$python" -m pytest -q --noconftest -p no:cacheprovider "$work/source/tests/gateway/test_smoke.py"
 echo "Passed: $wheel"

@@ -15,9 +15,10 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from edgesched._core.wire import BROADCAST, Ack, Ask, Decoder, Hello, Session
+from edgesched._core.wire import BROADCAST, Ack, Ask, Decoder, Session
 from edgesched.errors import EdgeschedError
 from edgesched.planning import Plan
+from firmware_bridge.hil.nodes import hello_of
 
 MAX_NODES = 1000
 _TOLERANCE = 0.5
@@ -44,11 +45,10 @@ def example_plan(period: float, loss: float) -> Plan:
 
 class EmulatedNode:
     def __init__(self, plan: Plan, node_id: int, period: float, readings: Iterator[float]) -> None:
-        scale, settings = plan.scale, plan.settings
-        facts = (settings["mode"], settings["tolerance"], settings["max_silence"])
-        hello = Hello(plan.id, max(round(period * 1000), 1), scale.origin, scale.exponent, *facts)
+        hello = hello_of(plan)._replace(period_ms=max(round(period * 1000), 1))
         self._session = Session(node_id, random.getrandbits(16), hello)
-        self._node, self._lifetimes, self._scale, self._readings = plan.node(), plan.lifetime_source(), scale, readings
+        self._node, self._lifetimes = plan.node(), plan.lifetime_source()
+        self._scale, self._readings = plan.scale, readings
         self._slept = 0
 
     def slot(self) -> bytes:

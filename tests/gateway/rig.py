@@ -19,7 +19,7 @@ from firmware_bridge.gateway.emulator import pseudo_terminal
 from firmware_bridge.gateway.events import event_fields
 from firmware_bridge.gateway.prepared import Setup
 
-PATIENCE_S = 40
+PATIENCE_S = float(os.environ.get("EDGESCHED_PATIENCE_S", 40))
 
 
 def until(look, what="the condition"):

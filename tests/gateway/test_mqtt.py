@@ -110,7 +110,7 @@ def test_a_broker_restart_replays_nothing_that_expired_meanwhile(broker, connect
     gateway, lasting = connect(broker.url), FakeNode(1)
     gateway.wait(event="mqtt", state="connected")
     broker.process.send_signal(signal.SIGSTOP)
-    board.deliver(FakeNode(2, period_ms=100), 2, lease=3)  # In flight when the broker dies.
+    board.deliver(FakeNode(2, period_ms=100), 2, lease=15)  # In flight when the broker dies.
     gateway.wait(event="reading")
     broker.close()
     gateway.wait(event="mqtt", state="disconnected")

@@ -218,16 +218,16 @@ def test_systemd_is_told_and_a_restart_knows_its_nodes_but_trusts_no_value(start
 def test_record_then_plan_then_deploy(start, board, room, tmp_path):
     record = tmp_path / "record.csv"
     gateway = start(board.path, "--lines", "--record", record).opened()
-    for value in room[:60]:
+    for count, value in enumerate(room[:60], 1):
         board.write(f"temp:{value},hum:40\r\n".encode())
+        gateway.wait(count, event="reading", node="hum")
         time.sleep(0.02)
-    gateway.wait(120, event="reading")
     gateway.stop()
     rows = list(csv.DictReader(record.read_text().splitlines()))
     assert [float(row["value"]) for row in rows if row["signal"] == "temp"] == room[:60]
     assert datetime.fromisoformat(rows[0]["time"]).tzinfo
 
-    done = run("plan", record, "--column", "temp", "--period", 0.02, "--tolerance", 0.5, "-o", tmp_path / "plan")
+    done = run("plan", record, "--column", "temp", "--period", 0.03, "--tolerance", 0.5, "-o", tmp_path / "plan")
     assert done.returncode == 0, done.stderr
     gateway = start(board.path, "--lines", "--plan", tmp_path / "plan").opened()
     board.write(b"temp:20,hum:40\r\n" * 10)

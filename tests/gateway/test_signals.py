@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pytest
 from gateway.rig import Core
+from support import ROOT, need_module
 
-from edgesched.planning import Link, Plan, make_plan, replay
+from edgesched.planning import Link, make_plan, replay
 from firmware_bridge.gateway.config import MqttConfig, NodeConfig, PortConfig
 from firmware_bridge.gateway.prepared import Broker
 from firmware_bridge.gateway.state import StateFolder, snapshot
@@ -56,14 +57,12 @@ def test_a_plan_without_times_takes_each_line_as_a_slot(room, room_plan):
     ]
 
 
-def test_a_sleep_plan_asks_its_predictor(room, sleep_plan, monkeypatch):
-    class Source:
-        def lifetime(self, value, elapsed):
-            return 3 + (round(value * 100) + elapsed) % 9
-
-    monkeypatch.setattr(Plan, "lifetime_source", lambda _: Source())
-    sent = play(Core(lines=True, plans={Path("p"): sleep_plan}), room)
-    assert sent == list(replay(sleep_plan, room).sent.nonzero()[0])
+def test_a_sleep_plan_runs_its_onnx_predictor(room, sleep_plan):
+    need_module("onnxruntime")
+    plan = replace(sleep_plan, predictor=(ROOT / "tests/lifetimes/samples/log-v1.onnx").read_bytes())
+    sent = play(Core(lines=True, plans={Path("p"): plan}), room)
+    assert sent == list(replay(plan, room, lifetimes=plan.lifetime_source()).sent.nonzero()[0])
+    assert sent != list(replay(sleep_plan, room).sent.nonzero()[0])
 
 
 def test_a_late_acknowledgement_of_an_earlier_offer_does_not_count(room_plan):

@@ -7,13 +7,13 @@ import urllib.request
 from contextlib import closing
 from itertools import islice
 
-from gateway.rig import Running, free_port, matching
+from gateway.rig import PATIENCE_S, Running, free_port, matching
 
 from firmware_bridge.gateway.emulator import simulated_readings
 
 
 def test_emulated_nodes_reach_the_gateway_and_expire_when_they_stop(tmp_path):
-    command = [sys.executable, "-m", "edgesched", "emulate", "--period", "0.02", "--json"]
+    command = [sys.executable, "-m", "edgesched", "emulate", "--period", "0.05", "--json"]
     port = free_port()
     with subprocess.Popen([*command, "--symlink", tmp_path / "nodes"], stdout=subprocess.PIPE) as emulator:
         try:
@@ -22,10 +22,10 @@ def test_emulated_nodes_reach_the_gateway_and_expire_when_they_stop(tmp_path):
                 for node in "123":
                     gateway.wait(3, event="reading", node=node)
                 direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-                with direct.open(f"http://127.0.0.1:{port}/metrics", timeout=30) as page:
+                with direct.open(f"http://127.0.0.1:{port}/metrics", timeout=PATIENCE_S) as page:
                     assert b'edgesched_delivered_total{node="2"}' in page.read()
                 emulator.terminate()
-                assert emulator.wait(30) == 0
+                assert emulator.wait(PATIENCE_S) == 0
                 for node in "123":
                     gateway.wait(event="node", node=node, state="lost")
                 gateway.stop()

@@ -16,7 +16,7 @@ _BACKLOG = 10_000
 _MESSAGE_BACKLOG = 200
 # Few enough that a batch fits in a pipe that is ready, and so never waits there after its validity was decided.
 _EVENTS_A_WRITE = 8
-# Waking the thread for every event would cost more than writing it.
+# Lets a burst of frames be acknowledged first. And waking for every event would cost more than writing it.
 _PAUSE_S = 0.005
 _encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
 

@@ -19,7 +19,7 @@ class Writer(Generic[_Item]):
         batch: int,
         pause: float = 0.0,
     ) -> None:
-        """`write` gets up to `batch` items, and the thread rests `pause` seconds whenever it has caught up.
+        """`write` gets up to `batch` items, starting `pause` seconds after the first of them came.
 
         When more than `limit` items wait, `shed` is given them all and returns those to keep.
         """
@@ -49,12 +49,13 @@ class Writer(Generic[_Item]):
         self._thread.join(_CLOSE_WAIT_S)
 
     def _run(self) -> None:
-        while True:
+        while not self._closing.is_set() or self._waiting:
             with self._changed:
                 self._changed.wait_for(lambda: self._waiting or self._closing.is_set())
-                items = [self._waiting.popleft() for _ in range(min(self._batch, len(self._waiting)))]
-            if not items:
-                return
-            self._write(items)
-            if self._pause and not self._waiting:
-                self._closing.wait(self._pause)
+            self._closing.wait(self._pause)
+            while items := self._take():
+                self._write(items)
+
+    def _take(self) -> list[_Item]:
+        with self._changed:
+            return [self._waiting.popleft() for _ in range(min(self._batch, len(self._waiting)))]
