@@ -35,10 +35,11 @@ typedef struct {
     uint16_t min_gap;     /* the duty-cycle cap: sends are at least this many slots apart */
     uint16_t allowance;   /* the share of slots that may be out of tolerance, in 65536ths; 0 fixes the price */
     uint16_t price;       /* signed, in 256ths: how dear a packet is while the node is exactly on target */
-    /* Watch mode only. */
-    uint16_t renewal;   /* slots by which a lease is renewed early, so that losses seldom let it lapse */
-    uint16_t longevity; /* a reading lives longevity / 16 slots when the signal moves one tolerance a slot */
-    uint16_t smoothing; /* in 256ths: how much of a sudden move is taken for noise */
+    uint16_t smoothing;   /* in 256ths. Watch: the share of a sudden move taken for noise. Sleep: pace kept */
+    uint16_t least_pace;  /* sleep mode: added to the pace, in its unit; a large one makes for a fixed period */
+    uint16_t renewal;     /* watch mode: slots by which a lease is renewed early, so that it seldom lapses */
+    uint16_t longevity;   /* watch mode: a reading lives longevity / 16 slots at one tolerance a slot */
+    /* The forecast. Sleep mode uses only the shape, and slope[0] on the slope since the last sample. */
     uint16_t shape;     /* as in es_sample */
     uint16_t clip;      /* counts: the largest change a slot that is taken for trend */
     uint16_t turn[2];   /* 65536 * 2 sin(pi / period) for each cycle that is tracked */
@@ -76,7 +77,7 @@ typedef struct {
             int16_t error, drift;              /* the receiver's error, and sixteen times its change a slot */
             uint16_t unrest, pace;             /* leaky sums of the size of changes, over 4 slots and over 8 */
         } watch;
-        uint16_t lifetime; /* sleep mode, in sixteenths of a slot */
+        uint32_t pace; /* sleep mode: how fast the receiver's error grows, in 256ths of a count a slot */
     } by_mode;
 } es_node;
 

@@ -3,18 +3,27 @@
 
 #define LOWEST_PRICE 8
 
-/* The next lifetime, in slots: the time in which the signal, moving as it did since the receiver's sample, would
- * cross `price` 256ths of the tolerance. It at most doubles from one waking to the next. */
-static uint16_t own_lifetime(es_node *node, const es_plan *plan, uint16_t error, int32_t price) {
-    uint16_t *lifetime = &node->by_mode.lifetime;
+/* The time in which the receiver's error, growing as it lately has, would cross `price` 256ths of the tolerance.
+ * It at most doubles from one sample to the next. */
+static uint16_t own_lifetime(es_node *node, const es_settings *settings, uint16_t error, uint16_t price) {
+    uint32_t *pace = &node->by_mode.pace;
     if (node->held.lease && !node->unanswered) {
-        uint32_t reach = ((uint32_t)price * plan->settings.tolerance) >> 4;
-        uint32_t implied = reach * (node->held_age < 4000 ? node->held_age : 4000u) / (error + 1u);
-        uint32_t most = 3u * *lifetime + 16u;
-        uint32_t mean = (*lifetime + (implied < most ? implied : most)) / 2;
-        *lifetime = (uint16_t)(mean < 16u * plan->table.length - 1 ? mean : 16u * plan->table.length - 1);
+        uint16_t size = error / 4 < settings->tolerance ? error : (uint16_t)(4u * settings->tolerance);
+        uint32_t seen = ((uint32_t)size << 8) / node->held_age;
+        uint16_t weight = *pace && settings->smoothing < 256 ? settings->smoothing : 0;
+        *pace = (*pace * weight + seen * (256u - weight) + 255) >> 8;
     }
-    return (uint16_t)(1 + *lifetime / 16);
+    uint32_t lifetime = 1 + (uint32_t)price * settings->tolerance / (*pace + settings->least_pace + 1);
+    uint32_t most = 2 * (uint32_t)node->held.lease + 1;
+    return (uint16_t)es_clamp((int32_t)(lifetime < most ? lifetime : most), UINT16_MAX);
+}
+
+/* Carries on a share of the slope from the receiver's reading to this one. */
+static void add_trend(es_node *node, const es_settings *settings) {
+    int32_t rise = es_clamp(node->offered.reading - node->held.reading, INT16_MAX);
+    int32_t run = (int32_t)((uint32_t)node->held_age * ES_STEP_OF(settings->shape));
+    node->offered.slope = (int16_t)es_clamp(rise * (int16_t)settings->slope[0] / 64 / run, INT16_MAX);
+    node->offered.shape = settings->shape;
 }
 
 bool es_sleep_step(es_node *node, const es_plan *plan, int32_t reading, uint16_t lifetime) {
@@ -32,17 +41,23 @@ bool es_sleep_step(es_node *node, const es_plan *plan, int32_t reading, uint16_t
     int16_t behind = node->held.lease ? es_node_account(node, plan, slots, missed) : 0;
     node->missed = out;
 
-    int32_t price = es_clamp((int16_t)settings->price, 2048);
-    price -= (price * (behind < 0 ? behind / 8 : behind / 2)) / 256;
-    if (!lifetime)
-        lifetime = own_lifetime(node, plan, error, price > LOWEST_PRICE ? price : LOWEST_PRICE);
+    int32_t price = (int16_t)settings->price;
+    price -= (price * (behind < 0 ? behind / 12 : behind / 3)) / 256;
+    bool own = !lifetime;
+    if (own)
+        lifetime = own_lifetime(node, settings, error, (uint16_t)(price > LOWEST_PRICE ? price : LOWEST_PRICE));
     if (lifetime > settings->max_silence)
         lifetime = settings->max_silence;
     node->arrival = lifetime < plan->table.length ? (es_timer)lifetime : plan->table.length;
 
     uint16_t left = out || node->unanswered ? 0 : es_lease_left(&node->held, node->held_age);
     /* Waking is the costly part, so a node with nothing valid at the receiver sends even a short-lived reading. */
-    return es_node_decide(node, plan, left, left ? lifetime : plan->table.length, reading, lifetime);
+    if (!es_node_decide(node, plan, left, left ? lifetime : plan->table.length, reading, lifetime))
+        return false;
+    /* A caller's lifetime is for the reading held constant. */
+    if (own && node->held.lease)
+        add_trend(node, settings);
+    return true;
 }
 
 uint16_t es_sleep_slots(const es_node *node, const es_plan *plan) {

@@ -54,7 +54,7 @@ static uint16_t drift_left(es_node *node, const es_settings *settings, int16_t e
     uint16_t tolerance = settings->tolerance;
     int32_t band;
     if (!node->missed) {
-        band = tolerance + ((es_clamp(price + 160, 2048) * node->by_mode.watch.pace) >> 11);
+        band = tolerance + (((price + 160) * (int16_t)(tolerance * 3u / 16u)) >> 8);
     } else if (price > 0 && es_size(error) < JUMP * tolerance) {
         /* An error that came all at once may be noise. And if the held sample is young, the next may die young too. */
         int16_t sudden = ES_TREND_OUTPUT(node->by_mode.watch.filters[ES_TREND_SUDDEN]);

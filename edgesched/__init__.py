@@ -4,15 +4,26 @@ The names in `__all__` are the public API. They load on first use, so that a gat
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from edgesched.errors import EdgeschedError
+    from edgesched.logs import read_log
+    from edgesched.mdp import Policy, Problem, solve
+    from edgesched.planning import Link, Plan, make_plan, replay
 
 _HOMES = {
     "EdgeschedError": "errors",
+    "Link": "planning",
+    "Plan": "planning",
     "Policy": "mdp",
     "Problem": "mdp",
+    "make_plan": "planning",
+    "read_log": "logs",
+    "replay": "planning",
     "solve": "mdp",
 }
-__all__ = list(_HOMES)
+__all__ = ["EdgeschedError", "Link", "Plan", "Policy", "Problem", "make_plan", "read_log", "replay", "solve"]
 
 
 def __getattr__(name: str) -> Any:

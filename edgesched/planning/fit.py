@@ -19,14 +19,16 @@ from edgesched.planning.playback import Values, as_values, source_of
 from edgesched.planning.scale import Scale
 from edgesched.planning.settings import MODES, Forecast, Settings
 from edgesched.planning.trial import Trial, thinned
-from edgesched.planning.tuning import Tuned, tables, tune
+from edgesched.planning.tuning import Tuned, sleep_trend, tables, tune
 
 FEWEST_READINGS = 20
 _FEWEST_TO_FORECAST = 200
 # A node starts at this share of the price that held the target on the log, and raises it as it gets ahead. What it
 # saves up in calm times carries it through a restless stretch, where a slot within tolerance is far dearer.
 _FIRST_PRICE = 0.25
-_MARGIN = 0.99  # a richer model must save this much on readings that it has not seen
+# Holding wins unless a forecast is shown to be better. Between the forecasts the richer gets the benefit of the doubt,
+# because it gains more from being fitted to twice the readings in the end.
+_HANDICAPS = {"watch": {"hold": 1.0, "trend": 1.03, "cycles": 1.0}, "sleep": {"hold": 1.0, "trend": 1.0}}
 
 
 def make_plan(
@@ -55,7 +57,9 @@ def make_plan(
     brief = Brief(
         tolerance, link, target, max_silence, mode, receiver, duty_cycle, airtime_s, name, period_s, predictor
     )
-    return Fitter(as_values(values), brief).plan()
+    readings = as_values(values)
+    fitter = Fitter(readings, brief)
+    return fitter.as_plan(fitter.tuned(readings, fitter.best_model(readings)))
 
 
 class Fitter:
@@ -65,7 +69,7 @@ class Fitter:
         finite = values[np.isfinite(values)]
         if len(finite) < FEWEST_READINGS:
             raise EdgeschedError(f"{len(finite)} readings are too few to plan from; log {FEWEST_READINGS} or more")
-        self.values, self.brief = values, brief
+        self.brief = brief
         self.scale = Scale.fit(float(np.quantile(finite, 0.5, method="lower")), brief.tolerance)
         self.out_of_range = int(np.isnan(traits.as_floats(self.scale.array_to_counts(values[~np.isnan(values)]))).sum())
         if self.out_of_range > len(finite) / 20:
@@ -80,21 +84,20 @@ class Fitter:
     def trial(self, values: Values) -> Trial:
         return Trial(thinned(values), self.brief.tolerance, self.scale, self.brief.link)
 
-    def plan(self, values: Values | None = None, model: str | None = None) -> Plan:
-        """The plan for a stretch (by default the whole log), with the kind of model given or else the best kind."""
-        values = self.values if values is None else values
-        return self.as_plan(self.tuned(values, model or self.best_model(values)))
-
     def as_plan(self, tuned: Tuned) -> Plan:
         brief = self.brief
-        settings = tuned.settings
-        if brief.mode == "watch":
-            price = min(settings.price, round(_FIRST_PRICE * settings.price))
-            settings = replace(settings, price=price, allowance=brief.allowance)
-        words = settings.words()
+        words = self.deployed(tuned).words()
         return Plan(
             brief.name, brief.tolerance, brief.target, brief.period_s, self.scale, words, tuned.policy, brief.predictor
         )
+
+    def deployed(self, tuned: Tuned) -> Settings:
+        """The settings with which the node holds the target itself, in place of the fixed price of tuning."""
+        settings = tuned.settings
+        if self.brief.mode == "sleep":
+            return settings
+        price = min(settings.price, round(_FIRST_PRICE * settings.price))
+        return replace(settings, price=price, allowance=self.brief.allowance)
 
     def tuned(self, values: Values, model: str) -> Tuned:
         trial = self.trial(values)
@@ -105,30 +108,28 @@ class Fitter:
         return self._calibrated(trial, tuned) if self.brief.mode == "sleep" else tuned
 
     def best_model(self, values: Values, progress: Callable[[float], None] | None = None) -> str:
-        """Fits each kind of model on either half of `values` and plays it on the other. Ties go to the simpler."""
+        """Fits each kind of model on either half of `values` and plays it on the other."""
         values = thinned(values)
         present = np.flatnonzero(np.isfinite(values))
-        if self.brief.mode == "sleep" or self.brief.receiver == "hold" or len(present) < _FEWEST_TO_FORECAST:
+        if self.brief.predictor or self.brief.receiver == "hold" or len(present) < _FEWEST_TO_FORECAST:
             return "hold"
+        target = self.brief.target
         halves = [self.trial(half) for half in np.split(values, [present[len(present) // 2]])]
-        target, best, least = self.brief.target, "hold", np.inf
-        for done, model in enumerate(("hold", "trend", "cycles"), 1):
-            effort = math.prod(
-                tune(unseen, self._settings(seen, model), target, quickly=True).effort(target)
-                for seen, unseen in (halves, halves[::-1])
-            )
-            if effort < _MARGIN**2 * least:
-                best, least = model, effort
+        efforts = {}
+        handicaps = _HANDICAPS[self.brief.mode]
+        for model, handicap in handicaps.items():
+            trials = (tune(b, self._settings(a, model), target, quickly=True) for a, b in (halves, halves[::-1]))
+            efforts[model] = handicap * math.sqrt(math.prod(tuned.effort(target) for tuned in trials))
             if progress:
-                progress(done / 3)
-        return best
+                progress(len(efforts) / len(handicaps))
+        return min(efforts, key=efforts.__getitem__)
 
     def _settings(self, trial: Trial, model: str) -> Settings:
         brief = self.brief
         tolerance = self.scale.span(brief.tolerance)
         settings = Settings(MODES.index(brief.mode), tolerance, int(brief.max_silence), brief.min_gap)
         if brief.mode == "sleep":
-            return settings
+            return settings if model == "hold" else replace(settings, forecast=sleep_trend(tolerance))
         clip = traits.trend_clip(trial.counts, tolerance)
         settings = replace(settings, renewal=brief.renewal, forecast=Forecast(clip=clip))
         if model == "hold":
@@ -138,15 +139,15 @@ class Fitter:
 
     def _calibrated(self, trial: Trial, tuned: Tuned) -> Tuned:
         """A sleeping node can only guess what it missed, so find the allowance by which the true share is met."""
-        low, high = -6.0, 1.5
-        for _ in range(7):
+        low, high = -6.0, 0.0
+        for _ in range(6):
             middle = (low + high) / 2
             settings = replace(tuned.settings, allowance=self._scaled_allowance(middle))
             if trial.measure(settings, tuned.policy.thresholds).within >= self.brief.target:
                 low = middle
             else:
                 high = middle
-        return replace(tuned, settings=replace(tuned.settings, allowance=self._scaled_allowance(min(low, 0.5))))
+        return replace(tuned, settings=replace(tuned.settings, allowance=self._scaled_allowance(low)))
 
     def _scaled_allowance(self, doublings: float) -> int:
         return min(max(round(self.brief.allowance * 2**doublings), 1), 65535)
@@ -154,7 +155,7 @@ class Fitter:
     def _with_predictor(self, trial: Trial, settings: Settings) -> Tuned:
         """The predictor's quantile sets the lifetimes, so only the table is left to choose."""
         trial = replace(trial, effort=1)
-        plan = self.as_plan(Tuned(settings, next(tables(trial, settings)), trial.measure(settings, (1,))))
+        plan = self.as_plan(Tuned(settings, tables(trial, settings)[0], trial.measure(settings, (1,))))
         source = source_of(plan, trial.counts)
         rivals = [
             Tuned(settings, policy, trial.measure(settings, policy.thresholds, source))

@@ -15,6 +15,7 @@ Fates = NDArray[np.uint8]
 
 _FATES = {"0": 0, "1": 1, "0.0": 0, "1.0": 1, "false": 0, "true": 1}
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?")
+_NO_VALUE = re.compile(r"""[\s"']*(nan|n/?a|null|none|#n/a|#[a-z/0]+[!?])[\s"',;]*""", re.IGNORECASE)
 _MOST_HEADINGS = 3
 
 
@@ -64,7 +65,9 @@ class Link:
                 fate = _fate_of(word)
             if fate is not None:
                 fates.append(fate)
-            elif word and (fates or headings == _MOST_HEADINGS or _NUMBER.fullmatch(word)):
+            elif _NO_VALUE.fullmatch(line) or (
+                word and (fates or headings == _MOST_HEADINGS or _NUMBER.fullmatch(word))
+            ):
                 raise EdgeschedError(
                     f"{path}, line {number}: {line[:30]!r} is not 0 or 1; a link file has one a line, 1 for delivered"
                 )

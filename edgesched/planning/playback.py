@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from edgesched._core import node as core
 from edgesched.errors import EdgeschedError
+from edgesched.files import StrPath, open_atomic
 from edgesched.planning.link import Fates, Link
 from edgesched.planning.plan import LifetimeSource, Plan
 
@@ -18,6 +19,8 @@ Counts = NDArray[np.int32]
 Flags = NDArray[np.bool_]
 Source = Callable[[int, int], int]
 """Gives a lifetime, from the slot and the slots since it was last asked."""
+
+_CSV_ROWS = 65_536
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,27 @@ class Replay:
         """Of the slots with a reading and a value marked valid, the share that are out of tolerance."""
         trusted = self.valid & ~np.isnan(self.values)
         return int((trusted & ~self.within).sum()) / max(int(trusted.sum()), 1)
+
+    def to_dict(self) -> dict[str, float]:
+        """The totals."""
+        return {
+            "slots": len(self.sent),
+            "sampled": int(self.sampled.sum()),
+            "sent": int(self.sent.sum()),
+            "delivered": int(self.delivered.sum()),
+            "within_tolerance": self.within_tolerance,
+            "valid_but_wrong": self.valid_but_wrong,
+        }
+
+    def save_csv(self, path: StrPath) -> None:
+        """A row for each slot. A missing value or estimate is an empty cell."""
+        columns = (self.values, self.sent, self.delivered, self.estimate, self.valid)
+        with open_atomic(path) as file:
+            file.write(b"slot,value,sent,delivered,estimate,valid\n")
+            for start in range(0, len(self.sent), _CSV_ROWS):
+                rows = zip(*(column[start : start + _CSV_ROWS].tolist() for column in columns), strict=True)
+                text = "".join("{},{!r},{:d},{:d},{!r},{:d}\n".format(at, *row) for at, row in enumerate(rows, start))
+                file.write(text.replace("nan", "").encode())
 
 
 def as_values(values: ArrayLike) -> Values:

@@ -35,9 +35,10 @@ class Settings:
     min_gap: int = 0
     allowance: int = 0
     price: int = 0
+    smoothing: int = 0
+    least_pace: int = 0
     renewal: int = 0
     longevity: int = 16
-    smoothing: int = 0
     forecast: Forecast = field(default_factory=Forecast)
 
     def words(self) -> dict[str, int]:

@@ -30,6 +30,12 @@ class Outcome:
     sent: float
     sampled: float = 1.0
 
+    def toward(self, other: Outcome, within: float) -> Outcome:
+        """The mix of this and `other` that is `within` tolerance for that share."""
+        part = (within - self.within) / (other.within - self.within)
+        sent = self.sent + part * (other.sent - self.sent)
+        return Outcome(within, sent, self.sampled + part * (other.sampled - self.sampled))
+
 
 def thinned(values: Values) -> Values:
     """All of a short log, or evenly spread blocks of a long one. Long gaps shrink to what expires any lease."""

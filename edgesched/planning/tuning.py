@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,15 +11,16 @@ import numpy as np
 from edgesched.mdp import Policy, Problem, lifetime_law, solve
 from edgesched.planning import traits
 from edgesched.planning.playback import Source
-from edgesched.planning.settings import MODES, PRICE_ONE, Settings
+from edgesched.planning.settings import MODES, PRICE_ONE, WEIGHT_ONE, Forecast, Settings
 from edgesched.planning.trial import Outcome, Trial
 
 WATCH_TABLE, SLEEP_TABLE = 32, 254
-_COSTS = (0.9, 2.5, 0.2)  # in slots of validity, times the chance of delivery
-_SMOOTHINGS = (64, 0, 160)
+# In slots of validity, times the chance of delivery. Below 1, no row of the table says "never".
+_COSTS = {"watch": (0.9, 2.5, 0.2), "sleep": (4.0, 0.9, 12.0)}
+_SLEEP_FADE = 7
 _HALVINGS = 7
 _CLEARLY_FEWER = 0.97  # a change must save this much to be more than chance
-_RANGES = {"watch": (-2.0, 5.0), "sleep": (0.03, 2.7)}  # of asinh(price)
+_RANGES = {"watch": (-2.0, 5.0), "sleep": (0.03, 4.5)}  # of asinh(price)
 
 
 @dataclass(frozen=True)
@@ -58,35 +59,32 @@ def tune_price(trial: Trial, settings: Settings, policy: Policy, target: float) 
         else:
             high, missed = middle, outcome
     if met and missed:  # between the two, so that rivals are compared at exactly the target
-        share = (met.within - target) / (met.within - missed.within)
-        low += share * (high - low)
-        sent, sampled = (a + share * (b - a) for a, b in ((met.sent, missed.sent), (met.sampled, missed.sampled)))
-        met = Outcome(target, sent, sampled)
+        low += (met.within - target) / (met.within - missed.within) * (high - low)
+        met = met.toward(missed, target)
     return Tuned(replace(settings, price=_price(low)), policy, met or outcome)
 
 
-def tables(trial: Trial, settings: Settings, source: Callable[[], Source] | None = None) -> Iterator[Policy]:
-    """The optimal tables for the node's own lifetimes on this link, from one that sends late to one that is early."""
+def tables(trial: Trial, settings: Settings, source: Callable[[], Source] | None = None) -> list[Policy]:
+    """The optimal tables for the node's own lifetimes on this link, at several costs; the likeliest first."""
     length = min(SLEEP_TABLE if MODES[settings.mode] == "sleep" else WATCH_TABLE, settings.max_silence)
     _, lifetimes = trial.trace(settings, (1,) * length, source)
     # One of the longest keeps the last row meaningful: it serves jumps and renewals whatever the log showed.
     law = lifetime_law([*lifetimes.tolist(), length], length)
     p_success = trial.link.p_success * trial.link.ack_success
-    seen = set()
-    for cost in _COSTS:
-        policy = solve(Problem(law, p_success, cost * p_success))
-        if (policy.thresholds[-1] >= 1 or not seen) and policy.thresholds not in seen:
-            seen.add(policy.thresholds)
-            yield policy
+    costs = _COSTS[MODES[settings.mode]]
+    solved = {policy.thresholds: policy for policy in (solve(Problem(law, p_success, c * p_success)) for c in costs)}
+    return [policy for policy in solved.values() if policy.thresholds[-1] >= 1] or [
+        solve(Problem(law, p_success, 0.1 * p_success))
+    ]
 
 
 def tune(trial: Trial, settings: Settings, target: float, *, quickly: bool = False) -> Tuned:
-    """The best table, smoothing and price for `settings`' forecast. `quickly` tunes only the price."""
+    """The best price, table and smoothing for `settings`' kind of forecast. `quickly` tunes only the price."""
     watches = MODES[settings.mode] == "watch"
     if watches:
-        settings = replace(settings, longevity=_longevity(trial, settings), smoothing=_SMOOTHINGS[0])
+        settings = replace(settings, longevity=_longevity(trial, settings), smoothing=64)
     else:
-        settings = replace(settings, price=PRICE_ONE // 2)
+        settings = replace(settings, price=PRICE_ONE, smoothing=128, least_pace=_usual_pace(trial, settings))
     first, *others = tables(trial, settings)
     best = tune_price(trial, settings, first, target)
     if quickly:
@@ -98,9 +96,26 @@ def tune(trial: Trial, settings: Settings, target: float, *, quickly: bool = Fal
 
     for policy in others:
         best = better(best.settings, policy)
-    for smoothing in _SMOOTHINGS[1:] if watches else ():
+    for smoothing in (0, 160) if watches else (0, 208):
         best = better(replace(best.settings, smoothing=smoothing), best.policy)
+    if not watches:
+        for least_pace in (0, settings.least_pace // 4, min(8 * settings.least_pace, 65535)):
+            best = better(replace(best.settings, least_pace=least_pace), best.policy)
+        for share in (0.25, 0.75, 1.0) if any(settings.forecast.slope) else ():
+            best = better(replace(best.settings, forecast=sleep_trend(settings.tolerance, share)), best.policy)
     return best
+
+
+def sleep_trend(tolerance: int, share: float = 0.5) -> Forecast:
+    """The forecast of a sleeping node that carries on `share` of the slope between its last two samples."""
+    slope = (round(share * WEIGHT_ONE), *Forecast().slope[1:])
+    return Forecast(step=math.ceil(tolerance / 100), fade=_SLEEP_FADE, slope=slope)
+
+
+def _usual_pace(trial: Trial, settings: Settings) -> int:
+    """A tolerance for each packet of a watching node, as es_settings.least_pace counts it."""
+    watching = Settings(MODES.index("watch"), settings.tolerance, settings.max_silence)
+    return min(round(256 * settings.tolerance * trial.measure(watching, (1,)).sent * trial.link.p_success), 65535)
 
 
 def _longevity(trial: Trial, settings: Settings) -> int:

@@ -1,0 +1,154 @@
+"""A plan together with how it does, beside its rivals, on readings that it was not fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from edgesched.errors import EdgeschedError
+from edgesched.planning import baselines as rivals
+from edgesched.planning.baselines import Point
+from edgesched.planning.brief import Brief
+from edgesched.planning.energy import Energy
+from edgesched.planning.fit import Fitter
+from edgesched.planning.plan import Plan
+from edgesched.planning.playback import Replay, Values, replay, source_of
+from edgesched.planning.settings import Settings
+from edgesched.planning.trial import Outcome, Trial
+from edgesched.planning.tuning import Tuned, prices
+
+HELD_OUT = 0.3
+_SLACK = 0.002  # a target missed by less than this is within the noise of the link's draws
+
+
+@dataclass(frozen=True)
+class Scheme:
+    name: str
+    outcome: Outcome
+    """For a rival: its fewest packets at the share that the plan reached, or at the target if that is less."""
+    settings: Mapping[str, float]
+    curve: list[Outcome]
+    days: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    plan: Plan
+    """Fitted to the whole log. The figures are for the same kind of model fitted to the first part alone."""
+    brief: Brief
+    model: str
+    schemes: list[Scheme]
+    """The plan first, then the acknowledged deadband, then the other rivals."""
+    run: Replay
+    """One run over the held-out readings."""
+    deadband: Point
+    """The acknowledged deadband that holds the target on the whole log."""
+    best_possible: float | None
+    """The most that the link gives, if that is less than the target."""
+    out_of_range: int
+
+    @property
+    def ratio(self) -> float:
+        """The plan's packets over the acknowledged deadband's."""
+        return self.schemes[0].outcome.sent / max(self.schemes[1].outcome.sent, 1e-12)
+
+    def warnings(self) -> list[str]:
+        brief, lines = self.brief, []
+        if self.best_possible is not None:
+            remedy = "train it with a lower --quantile" if brief.predictor else "lower --target or raise --tolerance"
+            limit = "predictor" if brief.predictor else "link and duty cycle" if brief.min_gap else "link"
+            lines.append(
+                f"the target of {brief.target:.1%} is out of reach with this signal and {limit}: the best possible "
+                f"is about {self.best_possible:.1%}; {remedy}"
+            )
+        if self.out_of_range:
+            low, high = self.plan.scale.limits
+            lines.append(
+                f"{self.out_of_range:,} readings lie outside the node's range of {low:g} to {high:g} and are never "
+                "valid; if they are sentinels, name them with --missing"
+            )
+        return lines
+
+    def to_dict(self) -> dict[str, Any]:
+        ours = self.schemes[0]
+        return {
+            "id": f"{self.plan.id:08x}",
+            "mode": self.plan.mode,
+            "model": self.model,
+            "target": self.brief.target,
+            "target_reachable": self.best_possible is None,
+            "best_possible": self.best_possible,
+            "held_out_slots": len(self.run.sent),
+            "within_tolerance": ours.outcome.within,
+            "packets_per_slot": ours.outcome.sent,
+            "valid_but_wrong": self.run.valid_but_wrong,
+            "ratio_to_deadband": self.ratio,
+            "battery_days": ours.days,
+            "best_deadband": dict(self.deadband.settings),
+            "schemes": [
+                {
+                    "name": scheme.name,
+                    "within_tolerance": scheme.outcome.within,
+                    "packets_per_slot": scheme.outcome.sent,
+                    "samples_per_slot": scheme.outcome.sampled,
+                    "battery_days": scheme.days,
+                    "settings": dict(scheme.settings),
+                }
+                for scheme in self.schemes
+            ],
+        }
+
+
+def plan_with_evidence(
+    values: Values, brief: Brief, energy: Energy | None = None, progress: Callable[[float], None] = lambda _: None
+) -> Evidence:
+    """Chooses and fits a model on the first 70% of the readings, measures it on the rest, then fits it to them all."""
+    if energy and brief.period_s is None:
+        raise EdgeschedError("battery life needs the length of a slot, and this log has no times; give --period")
+    fitter = Fitter(values, brief)
+    present = np.flatnonzero(np.isfinite(values))
+    seen, unseen = np.split(values, [present[int(len(present) * (1 - HELD_OUT))]])
+    model = fitter.best_model(seen, lambda done: progress(0.4 * done))
+    tuned = fitter.tuned(seen, model)
+    progress(0.55)
+
+    trial, early = fitter.trial(unseen), fitter.as_plan(tuned)
+    if brief.predictor:
+        trial = replace(trial, effort=1)
+    settings, source = fitter.deployed(tuned), source_of(early, trial.counts)
+    ours = trial.measure(settings, early.policy.thresholds, source)
+    share = min(ours.within, brief.target)
+
+    def days(outcome: Outcome, acknowledged: bool) -> float | None:
+        return energy.days(brief.period_s or 0, outcome.sent, outcome.sampled, acknowledged) if energy else None
+
+    curve = [ours] if source else _curve(trial, tuned)
+    schemes = [Scheme(f"edgesched, {brief.mode} mode", ours, {}, curve, days(ours, True))]
+    for name, points in rivals.baselines(trial, brief):
+        outcome, nearest = rivals.mixed(points, share), rivals.cheapest(points, share)
+        life = days(outcome, name not in rivals.UNACKNOWLEDGED)
+        schemes.append(Scheme(name, outcome, nearest.settings, [point.outcome for point in points], life))
+    progress(0.8)
+
+    final = fitter.tuned(values, model)
+    best = final.outcome.within
+    return Evidence(
+        plan=fitter.as_plan(final),
+        brief=brief,
+        model=model,
+        schemes=schemes,
+        run=replay(early, trial.values, brief.link),
+        deadband=rivals.cheapest(rivals.acknowledged_deadband(fitter.trial(values), brief), brief.target),
+        best_possible=best if best < brief.target - _SLACK else None,
+        out_of_range=fitter.out_of_range,
+    )
+
+
+def _curve(trial: Trial, tuned: Tuned) -> list[Outcome]:
+    """The plan at fixed prices."""
+    fixed: Settings = replace(tuned.settings, allowance=0)
+    outcomes = (trial.measure(replace(fixed, price=price), tuned.policy.thresholds) for price in prices(fixed, 22))
+    return [point.outcome for point in rivals.frontier(Point(outcome, {}) for outcome in outcomes)]
