@@ -211,6 +211,7 @@ def main() -> int:
         if met is False:
             missed.append(title)
 
+    report("load average", f"{os.getloadavg()[0]:.1f} on {os.cpu_count()} cores; latency needs an idle machine")
     bare, ours = reading_cost(with_read_until, 10_000), reading_cost(with_decoder, 200_000)
     report("read_until, CPU a frame", f"{bare * 1e6:.1f} us")
     report("decoder, CPU a frame", f"{ours * 1e6:.2f} us, {bare / ours:.0f} times as fast", bare / ours >= 10)
