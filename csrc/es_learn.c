@@ -76,14 +76,20 @@ static void publish(const es_learner *learner) {
     }
 }
 
+void es_learn_load(const es_learner *learner, uint16_t number) {
+    es_timer length = learner->table.length;
+    es_table stored = {learner->start + number * length, length, true};
+    for (es_timer i = 0; i < length; i++)
+        learner->state[ES_AT_LEARNT + i] = es_send_below(&stored, (es_timer)(i + 1));
+}
+
 void es_learn_init(const es_learner *learner) {
     uint16_t *state = learner->state;
     for (uint16_t i = 0; i < learner->words; i++)
         state[i] = 0;
     state[ES_AT_RATE] = state[ES_AT_RECENT] = learner->delivery;
     state[ES_AT_SENDS] = PRIOR_SENDS;
-    for (es_timer i = 0; i < learner->table.length; i++)
-        state[ES_AT_LEARNT + i] = es_learn_stored(learner, i);
+    es_learn_load(learner, 0);
     publish(learner);
 }
 

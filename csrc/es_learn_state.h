@@ -14,10 +14,6 @@
 
 #include "es_learn.h"
 
-#ifdef __AVR__
-#include <avr/pgmspace.h>
-#endif
-
 enum {
     ES_AT_SEAL,     /* two words */
     ES_AT_RATE = 2, /* the delivery rate since the link last changed, in 65536ths */
@@ -31,14 +27,8 @@ enum {
     ES_AT_LEARNT    /* K entries of the table before probing; the method's own words follow */
 };
 
-static inline es_timer es_learn_stored(const es_learner *learner, uint16_t index) {
-    const es_timer *entry = &learner->start[index];
-#ifdef __AVR__
-    return sizeof *entry == 1 ? pgm_read_byte(entry) : (es_timer)pgm_read_word(entry);
-#else
-    return *entry;
-#endif
-}
+/* Takes stored table `number`: 0 is the starting table, and a bank's follow. */
+void es_learn_load(const es_learner *learner, uint16_t number);
 
 /* A slot's reward is 1 << es_learn_scale(), the largest with which D fits 16 bits. */
 uint8_t es_learn_scale(const es_learner *learner);

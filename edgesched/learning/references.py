@@ -20,7 +20,7 @@ class Steps(NamedTuple):
 # The best of the grid in `tools/bench_learning.py tune`, on seeds that no reported figure uses.
 TUNED_STEPS = {
     "q": Steps(alpha=1, beta=0.3, epsilon=1, patience=30),
-    "saq-paper": Steps(alpha=0.3, beta=0.01, epsilon=0.03, patience=300),
+    "saq-paper": Steps(alpha=0.1, beta=1, epsilon=0, patience=3000),
 }
 
 
