@@ -1,17 +1,17 @@
-"""The examples of the Arduino library, built by arduino-builder and run on an emulated Uno."""
+"""The examples of the Arduino library, built by arduino-builder and run on an Uno that simavr emulates."""
 
 import subprocess
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
-from nodes import LINK, need_board, plan_for, signal
+from nodes import plan_for, signal
 from support import ROOT, need_tool
 
 from edgesched._core.node import Sample
-from edgesched._core.wire import Decoder, Peer
+from edgesched._core.wire import Decoder, Packet, Peer
 from edgesched.export import export
-from firmware_bridge.boards import Program
-from firmware_bridge.hil import Faults, run_hil
+from firmware_bridge.hil.nodes import LockstepNode, ReferenceNode
 
 HALF_SUPPLY = 511  # what the simulator's pin A0 reads
 
@@ -20,6 +20,7 @@ HALF_SUPPLY = 511  # what the simulator's pin A0 reads
 def build(tmp_path_factory):
     builder, folder = need_tool("arduino-builder"), tmp_path_factory.mktemp("arduino")
     (folder / "build").mkdir()
+    (folder / "cache").mkdir()
 
     def example(source, name):
         library = folder / "libraries" / "sensor"
@@ -27,7 +28,7 @@ def build(tmp_path_factory):
         share = ["/usr/share/arduino/hardware", "/usr/share/arduino-builder"]
         command = [builder, "-hardware", share[0], "-hardware", share[1], "-tools", "/usr/bin"]
         command += ["-libraries", library.parent, "-fqbn", "arduino:avr:uno", "-build-path", folder / "build"]
-        command += ["-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=9"]
+        command += ["-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=9", "-build-cache", folder / "cache"]
         subprocess.run([*command, library / "examples" / name / f"{name}.ino"], check=True)
         return folder / "build" / f"{name}.ino.elf"
 
@@ -42,8 +43,10 @@ def simulate(tmp_path_factory):
     subprocess.run(["cc", ROOT / "tools/probes/simulate_avr.c", "-lsimavr", "-o", simulator], check=True)
 
     @contextmanager
-    def session(elf):
-        with subprocess.Popen([simulator, elf], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+    def session(*arguments):
+        with subprocess.Popen(
+            [simulator, *arguments], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        ) as process:
 
             def exchange(answer=None):
                 if answer is not None:
@@ -91,11 +94,27 @@ def test_the_own_radio_example_links_no_framing_and_sends_as_the_reference_does(
             node.skip(node.sleep_slots)
 
 
-def test_the_lockstep_example_passes_hil(build):
-    plan, faults = plan_for("sleep"), Faults(ack_loss=0.2, reboot=0.02)
-    program = Program(need_board("uno"), build(plan, "Lockstep"))
-    result = run_hil(plan, signal()[:200], program, link=LINK, faults=faults)
-    assert (result.mismatches, result.sent > 5) == (0, True), result.verdict
+def test_the_lockstep_example_decides_as_the_reference_does(build, simulate):
+    plan, peer, unsent = plan_for("sleep"), Peer(7), []
+    reset = Packet(0x40, 0, 5, 0, bytes(4)).encode()
+    with simulate(build(plan, "Lockstep"), reset.hex()) as exchange:
+        assert Decoder().feed(exchange()[1])[0].payload[:4] == plan.id.to_bytes(4, "little")
+
+        def receive(_):
+            orders = b"".join(unsent)
+            unsent.clear()
+            return Decoder().feed(exchange(orders)[1])
+
+        sketch = LockstepNode(SimpleNamespace(write=unsent.append, settle=lambda: None, receive=receive), 1)
+        reference = ReferenceNode(plan, None, 1, 5)
+        for slot, counts in enumerate(plan.scale.array_to_counts(signal()[:300]).tolist()):
+            decision = sketch.step(counts, slot)
+            assert decision == reference.step(counts)
+            if decision.reports and slot % 3:
+                _, reply = peer.receive(decision.reports[0], slot * plan.period_ms)
+                sketch.hear(reply)
+                reference.hear(reply)
+    assert peer.slot > 200
 
 
 def test_the_example_for_a_policy_sends(build, simulate):

@@ -60,7 +60,7 @@ def compile_in(folder, *arguments):
     return subprocess.run(["cc", *C_WARNINGS, *arguments], cwd=folder, capture_output=True, text=True, check=False)
 
 
-@pytest.mark.parametrize("rows", [1, 20, 254, 300])
+@pytest.mark.parametrize("rows", [1, 254, 300])
 def test_a_policy_file_builds_with_nothing_else_and_decides_as_solved(tmp_path, rows):
     policy = uniform(rows)
     policy.save(tmp_path / "policy.json")

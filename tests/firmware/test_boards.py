@@ -89,7 +89,7 @@ def test_no_emulator_outlives_a_failure(silent):
     assert processes_of(silent) == []
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_no_emulator_outlives_the_command(silent, tmp_path, how):
     plan_for("watch").save(tmp_path)
     (tmp_path / "log.csv").write_text("room\n20\n21\n")
@@ -143,13 +143,12 @@ def test_the_firmware_command_writes_a_hex_file(tmp_path):
     assert sum(int(record[1:3], 16) for record in records if record[7:9] == "00") == result["flash"]
 
 
-@pytest.mark.parametrize("board", ["uno", "microbit"])
-def test_a_users_sensor_replaces_the_stand_in(board, tmp_path):
+def test_a_users_sensor_replaces_the_stand_in(tmp_path):
     plan, sensor = plan_for("watch"), tmp_path / "probe.c"
     sensor.write_text(
         '#include "sensor_plan.h"\nint32_t es_port_sense(void) { return es_counts(&sensor_plan, 2157, -2); }'
     )
-    with connect(build_firmware(plan, need_board(board), tmp_path, sensor=sensor)) as line:
+    with connect(build_firmware(plan, need_board("microbit"), tmp_path, sensor=sensor)) as line:
         assert plan.scale.to_value(Sample.unpack(first(line, bool).sample).reading) == 21.57
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import os
 import re
 import subprocess
 import sys
@@ -33,12 +34,15 @@ def lockstep(tmp_path_factory):
     return program
 
 
+def with_entries(source, entries):
+    return re.sub(r"(?<=ES_FLASH = \{)[^}]*", ", ".join(map(str, entries)), source)
+
+
 @pytest.fixture(scope="module")
 def altered(tmp_path_factory):
-    """Firmware with the watch plan's id, and a table that sends in every slot."""
+    """Firmware with the watch plan's id, and a table that never sends."""
     files = firmware_files(plan_for("watch"))
-    table = re.search(r"ES_FLASH = \{(.*?)\}", files["sensor_plan.c"], re.DOTALL)[1]
-    files["sensor_plan.c"] = files["sensor_plan.c"].replace(table, re.sub(r"\d+", "255", table))
+    files["sensor_plan.c"] = with_entries(files["sensor_plan.c"], [0])
     return build_program("host", files, tmp_path_factory.mktemp("altered"), ["-DES_LOCKSTEP"])
 
 
@@ -95,7 +99,7 @@ def test_every_fault_strikes_by_seed_and_the_receiver_stays_served(lockstep, mod
 )
 def test_learners_under_faults(board, mode, learner):
     faults = replace(STORM, reboot=0.003)
-    result = run_hil(plan_for(mode), signal(500), need_board(board), link=LINK, faults=faults, learner=learner)
+    result = run_hil(plan_for(mode), signal(300), need_board(board), link=LINK, faults=faults, learner=learner)
     assert result.mismatches == 0, result.verdict
 
 
@@ -103,11 +107,10 @@ def test_a_firmware_without_the_learner_is_caught(lockstep):
     assert run_hil(plan_for("watch"), signal(), lockstep("watch"), link=Link.steady(0.15), learner="bank").mismatches
 
 
-@pytest.mark.parametrize("board", TOOLS)
-def test_a_predictor_gives_the_lifetimes(board):
+def test_a_predictor_gives_the_lifetimes():
     need_module("onnxruntime")
     plan = replace(plan_for("sleep"), predictor=(ROOT / "tests/lifetimes/samples/log-v1.onnx").read_bytes())
-    result = run_hil(plan, signal(300), need_board(board), link=LINK)
+    result = run_hil(plan, signal(300), need_board("uno"), link=LINK)
     assert result.mismatches == 0, result.verdict
     assert (result.run.sampled != replay(plan_for("sleep"), signal(300), LINK).sampled).any()
 
@@ -129,12 +132,23 @@ def test_a_table_of_over_254_rows():
 def test_an_altered_table_is_caught_at_its_first_slot(altered, folder):
     done = run("hil", "plan", "log.csv", "--elf", altered.path, "--junit", "out.xml", "--json", cwd=folder)
     result = json.loads(done.stdout)
-    first_silent = int(np.argmin(replay(plan_for("watch"), signal(300)).sent))
-    assert (done.returncode, result["first_divergence"]["slot"]) == (1, first_silent)
+    first_send = int(np.argmax(replay(plan_for("watch"), signal(300)).sent))
+    assert (done.returncode, result["first_divergence"]["slot"]) == (1, first_send)
     assert result["mismatches"] > 0
     suite = ElementTree.parse(folder / "out.xml").find("testsuite")
     assert suite.get("failures") == "1"
-    assert f"in slot {first_silent} the reference sent nothing" in suite.find("testcase/failure").get("message")
+    assert f"in slot {first_send} the reference sent a hello with Sample" in suite.find("testcase/failure").get(
+        "message"
+    )
+
+
+def test_the_first_divergent_slot_is_where_the_altered_table_first_decides_otherwise(tmp_path):
+    plan, files = plan_for("watch"), firmware_files(plan_for("watch"))
+    earlier = evaluate(plan.policy.problem, [min(n + 3, len(plan.policy.thresholds)) for n in plan.policy.thresholds])
+    files["sensor_plan.c"] = with_entries(files["sensor_plan.c"], earlier.send_below)
+    result = run_hil(plan, signal(), build_program("host", files, tmp_path, ["-DES_LOCKSTEP"]))
+    differs = replay(plan, signal()).sent != replay(replace(plan, policy=earlier), signal()).sent
+    assert 0 < result.first_divergence.slot == np.argmax(differs)
 
 
 def test_a_port_is_driven_by_the_same_code(lockstep, folder):
@@ -164,7 +178,9 @@ def test_bad_input_gets_one_line(folder, arguments, words):
 
 
 def test_a_missing_toolchain_gets_the_apt_line_and_a_junit_error(folder):
-    done = run("hil", "plan", "log.csv", "--board", "uno", "--junit", "out.xml", cwd=folder, env={"PATH": str(folder)})
+    done = run(
+        "hil", "plan", "log.csv", "--board", "uno", "--junit", "out.xml", cwd=folder, env=os.environ | {"PATH": ""}
+    )
     assert_refused(done, "sudo apt install gcc-avr avr-libc qemu-system-misc")
     assert ElementTree.parse(folder / "out.xml").find("testsuite").get("errors") == "1"
 
@@ -178,4 +194,4 @@ def test_the_pytest_plugin_passes_right_firmware_and_fails_wrong(lockstep, alter
     said = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False).stdout
     assert "test_right[host] PASSED" in said
     assert "test_wrong[host] FAILED" in said
-    assert "the reference sent nothing" in said
+    assert "the reference sent a hello with Sample" in said

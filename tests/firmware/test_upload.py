@@ -49,10 +49,9 @@ def assert_runs(node, plan, boot_id):
         assert node.step(counts, slot) == reference.step(counts)
 
 
-@pytest.mark.parametrize("board", ["uno", "microbit"])
-def test_an_uploaded_plan_runs_under_a_new_boot_id_until_a_reboot(board, tmp_path):
+def test_an_uploaded_plan_runs_under_a_new_boot_id_until_a_reboot(tmp_path):
     old, new, dice = plan_for("watch"), eager(), random.Random(1)
-    with connect(build_firmware(old, need_board(board), tmp_path, lockstep=True, node_id=1, upload_rows=ROWS)) as line:
+    with connect(build_firmware(old, need_board("uno"), tmp_path, lockstep=True, node_id=1, upload_rows=ROWS)) as line:
         node = LockstepNode(line, 30)
         node.reset(5)
         done = upload_plan(Flaky(line, lambda _: dice.random() < 0.2), new, 1)

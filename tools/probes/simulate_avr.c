@@ -1,5 +1,5 @@
 /* Runs an ATmega328P program at 16 MHz under simavr, which counts cycles and has the timers that the Arduino
- * core needs:  simulate_avr PROGRAM.elf
+ * core needs:  simulate_avr PROGRAM.elf [HEX to send once it has started]
  *
  * After each burst of serial output it prints "MILLISECONDS HEX SPANS CYCLES LONGEST", then waits for a line
  * of hex to send back; simulated time stands still meanwhile. A span runs from a write of 1 to GPIOR0 to a
@@ -45,6 +45,12 @@ static void quiet(avr_t *chip, const int level, const char *format, va_list argu
         vfprintf(stderr, format, arguments);
 }
 
+static void send_hex(avr_t *chip, const char *hex) {
+    unsigned byte;
+    for (size_t at = 0; at + 2 <= strlen(hex) && sscanf(hex + at, "%2x", &byte) == 1; at += 2)
+        avr_raise_irq(avr_io_getirq(chip, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_INPUT), byte);
+}
+
 static int exchange(avr_t *chip) {
     char line[128];
     printf("%llu %s %llu %llu %llu\n", last_output / CYCLES_PER_MS, output, spans, cycles, longest);
@@ -52,9 +58,7 @@ static int exchange(avr_t *chip) {
     output_length = 0;
     if (!fgets(line, sizeof line, stdin))
         return 0;
-    unsigned byte;
-    for (size_t at = 0; at + 2 <= strlen(line) && sscanf(line + at, "%2x", &byte) == 1; at += 2)
-        avr_raise_irq(avr_io_getirq(chip, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_INPUT), byte);
+    send_hex(chip, line);
     return 1;
 }
 
@@ -62,7 +66,7 @@ int main(int count, char **arguments) {
     static elf_firmware_t program;
     avr_global_logger_set(quiet);
     avr_t *chip = avr_make_mcu_by_name("atmega328p");
-    if (count != 2 || !chip || elf_read_firmware(arguments[1], &program))
+    if (count < 2 || !chip || elf_read_firmware(arguments[1], &program))
         return 2;
     avr_init(chip);
     avr_load_firmware(chip, &program);
@@ -76,6 +80,11 @@ int main(int count, char **arguments) {
     avr_register_io_write(chip, GPIOR0, on_marker, NULL);
     avr_raise_irq(avr_io_getirq(chip, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0), 2500);
 
+    if (count > 2) {
+        while (chip->cycle < 10 * CYCLES_PER_MS && avr_run(chip) == cpu_Running) {
+        }
+        send_hex(chip, arguments[2]);
+    }
     while (chip->cycle - last_output < 60000 * CYCLES_PER_MS) {
         int state = avr_run(chip);
         if (state == cpu_Done || state == cpu_Crashed)
