@@ -12,6 +12,7 @@ import json
 import os
 import select
 import shutil
+import signal
 import socket
 import statistics
 import subprocess
@@ -139,7 +140,9 @@ def free_port() -> int:
 
 def start(stack: ExitStack, command: list[str], output: Path) -> subprocess.Popen[bytes]:
     with open(output, "wb") as file:
-        process = stack.enter_context(subprocess.Popen(command, stdout=file, stderr=subprocess.DEVNULL))
+        # In a session of its own, as a service is, so that it does not share a scheduling group with this script.
+        process = subprocess.Popen(command, stdout=file, stderr=subprocess.DEVNULL, start_new_session=True)
+    stack.enter_context(process)
     stack.callback(process.kill)
     return process
 
@@ -204,6 +207,7 @@ def main() -> int:
     parser.add_argument("--frames", type=int, default=1_000_000, help="for the memory part")
     parser.add_argument("--mqtt", action="store_true", help="turn on MQTT and metrics too")
     options = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     missed = []
 
     def report(title: str, figure: str, met: bool | None = None) -> None:
