@@ -53,7 +53,7 @@ def _numbers(
         if len(lines) > MAX_ROWS:
             raise EdgeschedError(f"it has more than the limit of {MAX_ROWS:,} rows; keep fewer")
         for cells, column in zip(blocks, columns, strict=True):
-            cells.append("\n".join(cell.replace("\n", " ") for cell in chunk.column(column.index)))
+            cells.append(chunk.block(column.index))
     if not lines:
         raise EdgeschedError("it has no rows; export it again")
     beside = "\n".join(cell for column in columns for cell in column.sample)
