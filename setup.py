@@ -25,7 +25,7 @@ extensions = [
         include_dirs=["csrc"],
         define_macros=[("ES_WIDE_TIMERS", "1")],
         depends=[header.as_posix() for header in sorted(Path("csrc").glob("*.h"))],
-        extra_compile_args=[] if os.name == "nt" else ["-O3", "-g0", "-fvisibility=hidden"],
+        extra_compile_args=[] if os.name == "nt" else ["-g0", "-fvisibility=hidden"],
     )
     for source in sorted(Path("edgesched/_core").glob("*.pyx"))
 ]

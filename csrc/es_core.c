@@ -5,7 +5,8 @@
 #endif
 
 es_timer es_send_below(const es_table *table, es_timer sender_left) {
-    const es_timer *entry = &table->send_below[(sender_left < table->length ? sender_left : table->length) - 1];
+    const es_timer *entry =
+        &table->send_below[(sender_left < table->length ? sender_left : table->length) - 1];
 #ifdef __AVR__
     if (table->in_flash)
         return sizeof *entry == 1 ? pgm_read_byte(entry) : (es_timer)pgm_read_word(entry);

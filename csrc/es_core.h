@@ -1,5 +1,6 @@
 /* The two-timer scheduler: how long the receiver's sample still lives, how long the sender's best one
- * would, and a table that says when to send. Every function takes constant time and touches only its arguments.
+ * would, and a table that says when to send. Every function takes constant time and touches only its
+ * arguments.
  *
  * One slot:  es_arrive(&t, lifetime);  if (es_should_send(&t, &table)) ...;  es_end_slot(&t, delivered);
  */

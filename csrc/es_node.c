@@ -3,8 +3,9 @@
 
 #define FREE_RETRIES 8
 
-/* The debt that counts as "far behind" is the allowance of a window of slots. The window grows with the node's age:
- * a young node must correct itself soon, and an old one saves packets by keeping its price steady. */
+/* The debt that counts as "far behind" is the allowance of a window of slots. The window grows with the
+ * node's age: a young node must correct itself soon, and an old one saves packets by keeping its price
+ * steady. */
 #define FIRST_WINDOW 640u
 #define MOST_SEEN 32768u
 #define MOST_BEHIND 3 /* such debts; the rest of an outage is forgiven, since no packet can buy it back */
@@ -19,7 +20,8 @@ int32_t es_clamp(int32_t value, int32_t limit) {
 }
 
 int16_t es_error(const es_sample *sample, uint16_t age, int32_t reading) {
-    return (int16_t)es_clamp((int32_t)((uint32_t)reading - (uint32_t)es_estimate(sample, age)), ES_MOST_ERROR);
+    return (int16_t)es_clamp((int32_t)((uint32_t)reading - (uint32_t)es_estimate(sample, age)),
+                             ES_MOST_ERROR);
 }
 
 uint16_t es_lease_left(const es_sample *sample, uint16_t age) {
@@ -41,7 +43,8 @@ int16_t es_node_account(es_node *node, const es_plan *plan, uint8_t slots, uint8
     int32_t far = (int32_t)((uint32_t)allowance * (FIRST_WINDOW + (node->seen >> 5))) + (INT32_C(4) << 16);
     int32_t debt = node->debt + ((int32_t)missed << 16) - (int32_t)((uint32_t)allowance * slots);
     node->debt = es_clamp(debt, far * (debt > 0 ? MOST_BEHIND : MOST_AHEAD));
-    return (int16_t)((int16_t)((uint32_t)(node->debt + far * MOST_AHEAD) / (uint32_t)(far >> 8)) - 256 * MOST_AHEAD);
+    return (int16_t)((int16_t)((uint32_t)(node->debt + far * MOST_AHEAD) / (uint32_t)(far >> 8)) -
+                     256 * MOST_AHEAD);
 }
 
 static bool offer(es_node *node, const es_plan *plan, int32_t reading, uint16_t lease) {

@@ -1,7 +1,7 @@
 /* A node: readings in, samples to send out. It knows nothing of frames or radios.
  *
- * Each call takes a bounded time and uses integers only, so every target decides alike. After 8 unanswered sends
- * the node waits a slot longer before each retry, up to ES_MOST_BACKOFF slots.
+ * Each call takes a bounded time and uses integers only, so every target decides alike. After 8 unanswered
+ * sends the node waits a slot longer before each retry, up to ES_MOST_BACKOFF slots.
  *
  * Watch mode, every slot:
  *     if (es_watch_step(&node, &plan, reading) && radio_send(&node.offered)) es_node_acked(&node, &plan);
@@ -26,23 +26,24 @@ extern "C" {
 #define ES_MOST_BACKOFF 20
 #define ES_TREND_FILTERS 10
 
-/* Written by `edgesched plan`; docs/planning.md says how each is chosen. Every member is a uint16_t, so that the
- * struct travels as plain words; the signed ones are in two's complement. */
+/* Written by `edgesched plan`; docs/planning.md says how each is chosen. Every member is a uint16_t, so that
+ * the struct travels as plain words; the signed ones are in two's complement. */
 typedef struct {
     uint16_t mode;
     uint16_t tolerance;   /* counts, 100 to 999 */
     uint16_t max_silence; /* the longest lease, in slots */
     uint16_t min_gap;     /* the duty-cycle cap: sends are at least this many slots apart */
-    uint16_t allowance;   /* the share of slots that may be out of tolerance, in 65536ths; 0 fixes the price */
-    uint16_t price;       /* signed, in 256ths: how dear a packet is while the node is exactly on target */
-    uint16_t smoothing;   /* in 256ths. Watch: the share of a sudden move taken for noise. Sleep: pace kept */
-    uint16_t least_pace;  /* sleep mode: added to the pace, in its unit; a large one makes for a fixed period */
-    uint16_t renewal;     /* watch mode: slots by which a lease is renewed early, so that it seldom lapses */
-    uint16_t longevity;   /* watch mode: a reading lives longevity / 16 slots at one tolerance a slot */
+    uint16_t allowance; /* the share of slots that may be out of tolerance, in 65536ths; 0 fixes the price */
+    uint16_t price;     /* signed, in 256ths: how dear a packet is while the node is exactly on target */
+    uint16_t smoothing; /* in 256ths. Watch: the share of a sudden move taken for noise. Sleep: pace kept */
+    uint16_t
+        least_pace;     /* sleep mode: added to the pace, in its unit; a large one makes for a fixed period */
+    uint16_t renewal;   /* watch mode: slots by which a lease is renewed early, so that it seldom lapses */
+    uint16_t longevity; /* watch mode: a reading lives longevity / 16 slots at one tolerance a slot */
     /* The forecast. Sleep mode uses only the shape, and slope[0] on the slope since the last sample. */
-    uint16_t shape;     /* as in es_sample */
-    uint16_t clip;      /* counts: the largest change a slot that is taken for trend */
-    uint16_t turn[2];   /* 65536 * 2 sin(pi / period) for each cycle that is tracked */
+    uint16_t shape;                   /* as in es_sample */
+    uint16_t clip;                    /* counts: the largest change a slot that is taken for trend */
+    uint16_t turn[2];                 /* 65536 * 2 sin(pi / period) for each cycle that is tracked */
     uint16_t lead[ES_TREND_FILTERS];  /* signed, in 16384ths: the weight of each filter */
     uint16_t slope[ES_TREND_FILTERS]; /* the same */
 } es_settings;
@@ -75,7 +76,7 @@ typedef struct {
         struct {
             int32_t filters[ES_TREND_FILTERS]; /* 256ths of a count */
             int16_t error, drift;              /* the receiver's error, and sixteen times its change a slot */
-            uint16_t unrest, pace;             /* leaky sums of the size of changes, over 4 slots and over 8 */
+            uint16_t unrest, pace; /* leaky sums of the size of changes, over 4 slots and over 8 */
         } watch;
         uint32_t pace; /* sleep mode: how fast the receiver's error grows, in 256ths of a count a slot */
     } by_mode;
@@ -87,14 +88,15 @@ void es_node_init(es_node *node, const es_plan *plan);
 /* One slot of watch mode. Returns true if node->offered should be sent now. */
 bool es_watch_step(es_node *node, const es_plan *plan, int32_t reading);
 
-/* One waking slot of sleep mode. `lifetime` is how many slots the reading stays good, from a source of your own
- * such as a predictor; 0 uses the plan's. Returns true if node->offered should be sent now. */
+/* One waking slot of sleep mode. `lifetime` is how many slots the reading stays good, from a source of your
+ * own such as a predictor; 0 uses the plan's. Returns true if node->offered should be sent now. */
 bool es_sleep_step(es_node *node, const es_plan *plan, int32_t reading, uint16_t lifetime);
 
 /* How many slots after this one need no reading. Ask after any acknowledgement. Always 0 in watch mode. */
 uint16_t es_sleep_slots(const es_node *node, const es_plan *plan);
 
-/* The most recent send was acknowledged. It may come slots late or twice, but never report an earlier send's. */
+/* The most recent send was acknowledged. It may come slots late or twice, but never report an earlier send's.
+ */
 void es_node_acked(es_node *node, const es_plan *plan);
 
 /* The receiver has lost what it held, say by restarting. */

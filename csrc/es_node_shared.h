@@ -17,15 +17,15 @@ uint16_t es_lease_left(const es_sample *sample, uint16_t age);
 /* The fewest slots from the last send to the next: the duty-cycle cap or the back-off. */
 uint16_t es_node_gap(const es_node *node, const es_plan *plan);
 
-/* Books `slots` slots, of which `missed` were out of tolerance. Returns how far the node is behind its target:
- * 256 for as far as it should ever get, below 0 when it is ahead. */
+/* Books `slots` slots, of which `missed` were out of tolerance. Returns how far the node is behind its
+ * target: 256 for as far as it should ever get, below 0 when it is ahead. */
 int16_t es_node_account(es_node *node, const es_plan *plan, uint8_t slots, uint8_t missed);
 
 /* The whole of a slot whose reading is missing or out of range. Returns true to send. */
 bool es_node_fault(es_node *node, const es_plan *plan, int32_t reading);
 
-/* Asks the table, with both timers cut to its length. If it says to send, and the gap allows, offers `reading`
- * as a value to hold and returns true. */
+/* Asks the table, with both timers cut to its length. If it says to send, and the gap allows, offers
+ * `reading` as a value to hold and returns true. */
 bool es_node_decide(es_node *node, const es_plan *plan, uint16_t receiver_left, uint16_t sender_left,
                     int32_t reading, uint16_t lease);
 

@@ -1,10 +1,11 @@
-/* Sleep mode: the paper's countdown. A reading gets a lifetime, and the node sleeps until the table would send. */
+/* Sleep mode: the paper's countdown. A reading gets a lifetime, and the node sleeps until the table would
+ * send. */
 #include "es_node_shared.h"
 
 #define LOWEST_PRICE 8
 
-/* The time in which the receiver's error, growing as it lately has, would cross `price` 256ths of the tolerance.
- * It at most doubles from one sample to the next. */
+/* The time in which the receiver's error, growing as it lately has, would cross `price` 256ths of the
+ * tolerance. It at most doubles from one sample to the next. */
 static uint16_t own_lifetime(es_node *node, const es_settings *settings, uint16_t error, uint16_t price) {
     uint32_t *pace = &node->by_mode.pace;
     if (node->held.lease && !node->unanswered) {
@@ -45,14 +46,16 @@ bool es_sleep_step(es_node *node, const es_plan *plan, int32_t reading, uint16_t
     price -= (price * (behind < 0 ? behind / 12 : behind / 3)) / 256;
     bool own = !lifetime;
     if (own)
-        lifetime = own_lifetime(node, settings, error, (uint16_t)(price > LOWEST_PRICE ? price : LOWEST_PRICE));
+        lifetime =
+            own_lifetime(node, settings, error, (uint16_t)(price > LOWEST_PRICE ? price : LOWEST_PRICE));
     if (lifetime > settings->max_silence)
         lifetime = settings->max_silence;
     node->arrival = lifetime < plan->table.length ? (es_timer)lifetime : plan->table.length;
 
     uint16_t left = out || node->unanswered ? 0 : es_lease_left(&node->held, node->held_age);
-    /* Waking is the costly part, so a node with nothing valid at the receiver sends even a short-lived reading. */
-    if (!es_node_decide(node, plan, left, left ? lifetime : plan->table.length, reading, lifetime))
+    /* Waking is the costly part, so a node with nothing valid at the receiver sends even a short-lived
+     * reading. */
+    if (!es_node_decide(node, plan, left, left > 1 ? lifetime : plan->table.length, reading, lifetime))
         return false;
     /* A caller's lifetime is for the reading held constant. */
     if (own && node->held.lease)
@@ -67,7 +70,8 @@ uint16_t es_sleep_slots(const es_node *node, const es_plan *plan) {
     uint16_t slots = gap > node->offered_age ? (uint16_t)(gap - node->offered_age - 1) : 0;
     if (node->unanswered || node->missed || node->held_age >= node->held.lease)
         return slots;
-    /* Wake in the first slot in which a reading like the last would be sent, and never after the lease ends. */
+    /* Wake in the first slot in which a reading like the last would be sent, and never after the lease ends.
+     */
     uint16_t left = (uint16_t)(node->held.lease - node->held_age);
     es_timer below = node->arrival ? es_send_below(&plan->table, node->arrival) : 0;
     uint16_t early = below > 2 ? (uint16_t)(below - 1) : 1;

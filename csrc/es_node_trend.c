@@ -26,8 +26,8 @@ void es_trend_update(int32_t *filters, const es_settings *settings, int16_t chan
     }
     input = es_clamp(change, (int32_t)settings->clip * 4) * 32;
     for (uint8_t i = 0; i < 2; i++, filters += 2) {
-        /* Each half is turned by the other's newest value, which keeps the amplitude; the eighth is a leak that
-         * forgets a cycle after about three periods. */
+        /* Each half is turned by the other's newest value, which keeps the amplitude; the eighth is a leak
+         * that forgets a cycle after about three periods. */
         uint16_t turn = settings->turn[i];
         int32_t pull = turned(filters[1], turn) + (turned(filters[0], turn) >> 3);
         filters[0] = es_clamp(filters[0] + input - pull, MOST_FILTER);
@@ -35,7 +35,8 @@ void es_trend_update(int32_t *filters, const es_settings *settings, int16_t chan
     }
 }
 
-/* The weighted sum in 256ths of a step, rounded toward zero and no further from it than `most` whole counts. */
+/* The weighted sum in 256ths of a step, rounded toward zero and no further from it than `most` whole counts.
+ */
 static int32_t weigh(const int32_t *filters, const uint16_t *weights, uint16_t step, int32_t most) {
     int32_t sum = 0;
     for (uint8_t i = 0; i < ES_TREND_FILTERS; i++)

@@ -1,15 +1,16 @@
 /* Watch mode. Each slot the node works out both timers afresh and lets the table decide.
  *
- * T_r is the lesser of the lease left and the time until the receiver's error leaves a band. T_s is how long a fresh
- * reading would last, judged by how restless the signal is. The band is the tolerance, moved by the price of a
- * packet: a dear packet is not spent on a signal that would outrun it at once, and a cheap one is sent early.
+ * T_r is the lesser of the lease left and the time until the receiver's error leaves a band. T_s is how long
+ * a fresh reading would last, judged by how restless the signal is. The band is the tolerance, moved by the
+ * price of a packet: a dear packet is not spent on a signal that would outrun it at once, and a cheap one is
+ * sent early.
  */
 #include "es_node_shared.h"
 
 #define JUMP 4u /* an error of this many tolerances has expired at any price */
 
-/* The plan's price, raised as the node gets ahead of its target and lowered as it falls behind. Below zero, which
- * buys sends ahead of need, it moves at one rate for every plan. */
+/* The plan's price, raised as the node gets ahead of its target and lowered as it falls behind. Below zero,
+ * which buys sends ahead of need, it moves at one rate for every plan. */
 static int32_t price_now(int16_t planned, int16_t behind) {
     int16_t scale = planned > 128 ? planned : 128;
     int16_t free_at = planned > 128 ? 256 : planned > 0 ? (int16_t)(2 * planned) : 0;
@@ -19,7 +20,8 @@ static int32_t price_now(int16_t planned, int16_t behind) {
 }
 
 static void track(es_node *node, const es_settings *settings, int32_t reading) {
-    int16_t change = node->idle == UINT16_MAX ? 0 : (int16_t)es_clamp(reading - node->previous, ES_MOST_ERROR);
+    int16_t change =
+        node->idle == UINT16_MAX ? 0 : (int16_t)es_clamp(reading - node->previous, ES_MOST_ERROR);
     es_trend_update(node->by_mode.watch.filters, settings, change);
     /* The square weighs the large changes, which end a reading's life at once. */
     uint16_t tolerance = settings->tolerance, size = es_size(change);
@@ -56,10 +58,12 @@ static uint16_t drift_left(es_node *node, const es_settings *settings, int16_t e
     if (!node->missed) {
         band = tolerance + (((price + 160) * (int16_t)(tolerance * 3u / 16u)) >> 8);
     } else if (price > 0 && es_size(error) < JUMP * tolerance) {
-        /* An error that came all at once may be noise. And if the held sample is young, the next may die young too. */
+        /* An error that came all at once may be noise. And if the held sample is young, the next may die
+         * young too. */
         int16_t sudden = ES_TREND_OUTPUT(node->by_mode.watch.filters[ES_TREND_SUDDEN]);
         error = (int16_t)es_clamp(error - (((int32_t)sudden * settings->smoothing) >> 8), ES_MOST_ERROR);
-        uint16_t unrest = (uint16_t)(node->by_mode.watch.unrest / 4u + tolerance / 2u / (node->held_age | 1u));
+        uint16_t unrest =
+            (uint16_t)(node->by_mode.watch.unrest / 4u + tolerance / 2u / (node->held_age | 1u));
         band = (uint16_t)(tolerance - tolerance / 4u) + (((price >> 2) * unrest) >> 6);
     } else {
         return 1;
@@ -99,9 +103,11 @@ bool es_watch_step(es_node *node, const es_plan *plan, int32_t reading) {
         left = leased;
 
     es_timer longest = plan->table.length;
-    uint32_t lifetime = 1 + (uint32_t)settings->longevity * settings->tolerance / (2u * node->by_mode.watch.pace + 1);
+    uint32_t lifetime =
+        1 + (uint32_t)settings->longevity * settings->tolerance / (2u * node->by_mode.watch.pace + 1);
     node->arrival = lifetime < longest ? (es_timer)lifetime : longest;
-    /* A table may say "never" for short lifetimes. That must not swallow a jump, nor cost the lease or the target. */
+    /* A table may say "never" for short lifetimes. That must not swallow a jump, nor cost the lease or the
+     * target. */
     bool urgent = left <= 1 && (leased <= 1 || price <= 0 || es_size(error) >= JUMP * settings->tolerance);
     if (!es_node_decide(node, plan, left, urgent ? longest : node->arrival, reading, settings->max_silence))
         return false;

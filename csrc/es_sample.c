@@ -19,7 +19,8 @@ int32_t es_estimate(const es_sample *sample, uint16_t age) {
         steps = MOST_STEPS;
     if (steps < -MOST_STEPS)
         steps = -MOST_STEPS;
-    return (int32_t)((uint32_t)sample->reading + (uint32_t)(steps + sample->lead) * ES_STEP_OF(sample->shape));
+    return (int32_t)((uint32_t)sample->reading +
+                     (uint32_t)(steps + sample->lead) * ES_STEP_OF(sample->shape));
 }
 
 static void put16(uint8_t *bytes, uint16_t word) {

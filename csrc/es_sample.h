@@ -21,11 +21,12 @@ extern "C" {
 /* estimate = reading + step * round(lead + slope / 256 * age * H / (age + H)) */
 typedef struct {
     int32_t reading; /* as measured; plus or minus ES_READING_LIMIT, with lease 0, if it was out of range */
-    uint16_t lease;  /* valid at ages 0 to lease - 1, in slots; 0 withdraws the value that the receiver holds */
-    int16_t slope;   /* 256ths of a step a slot */
-    uint16_t shape;  /* bits 0-11: the step in counts, less one. Bits 12-15: n, for H = 2^n slots; 0 or above 11
-                        means that the slope does not fade, and stops at age 4095 */
-    int8_t lead;     /* steps */
+    uint16_t
+        lease;     /* valid at ages 0 to lease - 1, in slots; 0 withdraws the value that the receiver holds */
+    int16_t slope; /* 256ths of a step a slot */
+    uint16_t shape; /* bits 0-11: the step in counts, less one. Bits 12-15: n, for H = 2^n slots; 0 or above
+                       11 means that the slope does not fade, and stops at age 4095 */
+    int8_t lead;    /* steps */
 } es_sample;
 
 #define ES_STEP_OF(shape) (((shape)&0xFFFu) + 1u)

@@ -4,6 +4,7 @@ import codecs
 import json
 import os
 import secrets
+import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -64,6 +65,8 @@ def open_atomic(path: StrPath) -> Iterator[BinaryIO]:
         scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
         try:
             with open(scratch, "xb") as file:
+                if target.exists():
+                    shutil.copymode(target, scratch)
                 yield file
                 file.flush()
                 os.fsync(file.fileno())

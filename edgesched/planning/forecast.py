@@ -23,7 +23,7 @@ _ROUNDS, _STEPS, _BATCH = 10, 25, 256
 _RATE = 0.04
 _SOFTNESS = 0.15  # tolerances
 _POWER = 0.25  # lifetimes enter as this power: packets are spent on the short ones
-_RIDGE = 3.0  # pulls toward holding, as strongly as about this many packets' worth of evidence
+_RIDGE = 3.0  # pulls toward the first guess, as strongly as about this many packets' worth of evidence
 _WHITENING_FLOOR = 0.3
 _MOST_LEAD = 0.95
 _LONGEST = 300
@@ -51,7 +51,8 @@ def fit_forecast(trial: Trial, base: Settings, periods: Sequence[float] = ()) ->
 
     # One vector holds the lead's weights, the slope's, and the log of the horizon, each scaled to be about 1.
     units = np.concatenate([np.full(TREND_FILTERS, 0.5), np.full(TREND_FILTERS, 1 / life), [2.0]])
-    weights, momentum, energy = np.zeros((3, len(units)))
+    first = _first_guess(features, values) / units
+    weights, (momentum, energy) = first.copy(), np.zeros((2, len(units)))
     random = np.random.default_rng(0)
     result = np.empty((_BATCH, 4))
     fade: int | None = None
@@ -76,7 +77,7 @@ def fit_forecast(trial: Trial, base: Settings, periods: Sequence[float] = ()) ->
             by_lead, by_slope, by_horizon = result[:, 1:].T * (result[:, 0] / life) ** _POWER / result[:, 0]
             by_lead *= (np.abs(leads) < _MOST_LEAD) | (by_lead * leads < 0)
             gradient = np.concatenate([by_lead @ batch, by_slope @ batch, [by_horizon.sum()]]) * units / _BATCH
-            gradient -= ridge * weights
+            gradient -= ridge * (weights - first)
             momentum += 0.1 * (gradient - momentum)  # Adam, with a rate that falls to zero
             energy += 0.01 * (gradient**2 - energy)
             rate = _RATE * (1 - step / (_ROUNDS * _STEPS))
@@ -85,6 +86,18 @@ def fit_forecast(trial: Trial, base: Settings, periods: Sequence[float] = ()) ->
         forecast = replace(forecast, fade=_fade(horizon), lead=_words(whitener @ lead), slope=_words(whitener @ slope))
         sends, _ = trial.trace(replace(base, forecast=forecast), _JUST_IN_TIME)
     return forecast
+
+
+def _first_guess(features: Values, values: Values) -> Values:
+    """Holding, unless the signal is so steep that a held value dies at once and leaves no gradient to follow."""
+    guess = np.zeros(2 * TREND_FILTERS + 1)
+    changes = np.diff(values)
+    known = ~np.isnan(changes)
+    if known.any() and np.median(np.abs(changes[known])) > 1:
+        slope = np.linalg.lstsq(features[:-1][known], changes[known], rcond=None)[0]
+        if np.median(np.abs(changes[known] - features[:-1][known] @ slope)) < 1:
+            guess[TREND_FILTERS:] = *slope, math.log(2**_MOST_FADE)
+    return guess
 
 
 def _step(trial: Trial, base: Settings) -> int:

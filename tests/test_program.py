@@ -1,0 +1,31 @@
+import json
+import re
+
+import pytest
+from support import assert_refused, run
+
+from edgesched import Plan
+from edgesched.cli.main import main
+
+
+def test_every_command_has_help_with_an_example(capsys):
+    assert main(["--help"]) == 0
+    commands = re.findall(r"^  ([a-z][a-z-]+) ", capsys.readouterr().out.partition("Commands:")[2], re.MULTILINE)
+    assert {"demo", "plan", "replay", "export", "hil", "gateway", "solve", "learn", "inspect", "study"} <= set(commands)
+    for command in commands:
+        assert main([command, "--help"]) == 0
+        assert f"edgesched {command}" in " ".join(capsys.readouterr().out.partition("Example")[2].split())
+
+
+@pytest.mark.parametrize("words", [["plna"], ["plan", "--no-such-flag"]])
+def test_a_mistyped_command_gets_one_line(words):
+    assert_refused(run(*words), "--help")
+
+
+def test_the_demo_runs_the_whole_job(tmp_path):
+    result = json.loads(run("demo", "-o", tmp_path, "--json").stdout)
+    assert result["mismatches"] == 0
+    assert result["within_tolerance"] > 0.94
+    assert result["sent"] < result["deadband_sent"] < result["slots"]
+    assert Plan.load(tmp_path).tolerance == 0.5
+    assert (tmp_path / "c" / "es_node.c").exists()

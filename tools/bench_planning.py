@@ -1,0 +1,139 @@
+"""Packets that each scheme needs on real logs, in both modes, and what an outage costs.
+
+Each plan is fitted on the first half of a log and played on the second, over a real LoRaWAN loss trace from six
+offsets. Every rival is tuned with hindsight on that second half.
+
+Usage: EDGESCHED_DATA=folder python tools/bench_planning.py
+"""
+
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import geometric_mean
+
+import numpy as np
+
+from edgesched import Link, make_plan, read_log, replay
+from edgesched.planning import baselines
+from edgesched.planning.brief import Brief
+from edgesched.planning.playback import Values
+from edgesched.planning.trial import Outcome, Trial
+
+TARGET, OFFSETS = 0.95, 6
+MAIN = [
+    ("office temperature", "occupancy_datatest2.txt", "Temperature", 0.2),
+    ("office CO2", "occupancy_datatest2.txt", "CO2", 25),
+    ("machine temperature", "nab_machine_temperature.csv", "value", 3),
+    ("air pressure", "jena_mpi_roof_2024.csv", "p (mbar)", 0.5),
+    ("soil moisture", "meadow_soil_moisture.csv", "5", 0.005),
+    ("freezer", "hast_freezer.csv", "6", 25),
+    ("sea temperature", "hobo_little_drisko.csv", "temp", 0.3),
+]
+# No constant of the node or the planner was chosen with these in view.
+UNSEEN = [
+    ("air density", "jena_mpi_roof_2024.csv", "rho", 5),
+    ("vapour pressure deficit", "jena_mpi_roof_2024.csv", "VPdef", 1.5),
+    ("specific humidity", "jena_mpi_roof_2024.csv", "sh", 0.4),
+    ("gusts", "jena_mpi_roof_2024.csv", "max. wv", 3),
+    ("street humidity", "uci_air_quality.csv", "RH", 15),
+    ("street NO2", "uci_air_quality.csv", "NO2(GT)", 60),
+    ("washer power", "homeassistant_washer.csv", "sensor.washing_machine_power", 50),
+]
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    watch: Outcome
+    sleep: Outcome
+    rivals: dict[str, list[baselines.Point]]
+
+    def rival(self, name: str, share: float) -> Outcome:
+        return baselines.mixed(self.rivals[name], share)
+
+    def against_deadband(self, packets: float, share: float) -> float:
+        return packets / self.rival(baselines.ACKNOWLEDGED_DEADBAND, share).sent
+
+
+def measure(name: str, values: Values, tolerance: float, link: Link) -> Row:
+    past, future = np.array_split(values, 2)
+    readings = OFFSETS * np.count_nonzero(~np.isnan(future))
+    outcomes = []
+    for mode in ("watch", "sleep"):
+        plan = make_plan(past, tolerance, link=link, target=TARGET, mode=mode)
+        runs = [replay(plan, future, link, seed=seed) for seed in range(OFFSETS)]
+        within, sent, sampled = np.sum([(r.within.sum(), r.sent.sum(), r.sampled.sum()) for r in runs], axis=0)
+        outcomes.append(Outcome(within / readings, sent / readings, sampled / OFFSETS / len(future)))
+    trial = Trial(future, tolerance, plan.scale, link, effort=OFFSETS * len(future))
+    return Row(name, outcomes[0], outcomes[1], dict(baselines.baselines(trial, Brief(tolerance, link))))
+
+
+def print_table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    print("| " + " | ".join(heading) + " |\n|---|" + "--:|" * (len(heading) - 1))
+    for row in rows:
+        print("| " + " | ".join(row) + " |")
+    print()
+
+
+def print_ratios(heading: Sequence[str], rows: Sequence[tuple[str, float, list[float]]]) -> None:
+    means = [f"**{geometric_mean(column):.2f}**" for column in zip(*(ratios for _, _, ratios in rows), strict=True)]
+    cells = [[name, f"{share:.1%}", *(f"{ratio:.2f}" for ratio in ratios)] for name, share, ratios in rows]
+    print_table(["Signal", "In tolerance", *heading], [*cells, ["**Geometric mean**", "", *means]])
+
+
+def report(rows: Sequence[Row]) -> None:
+    others = list(rows[0].rivals)[1:]
+
+    def watch(row: Row) -> list[float]:
+        share = row.watch.within
+        return [
+            row.against_deadband(row.watch.sent, share),
+            row.against_deadband(row.watch.sent, min(share, TARGET)),
+            *(row.against_deadband(row.rival(name, share).sent, share) for name in others),
+        ]
+
+    def sleep(row: Row) -> list[float]:
+        share = row.sleep.within
+        timers = (baselines.PERIODIC, baselines.RETRIED_PERIODIC)
+        wakings = [row.sleep.sampled / row.rival(name, share).sampled for name in timers]
+        return [*wakings, row.against_deadband(row.sleep.sent, share)]
+
+    heading = ["Watch mode", "Watch mode, deadband at 95%", *(name.capitalize() for name in others)]
+    print_ratios(heading, [(row.name, row.watch.within, watch(row)) for row in rows])
+    heading = ["Wakings / periodic", "Wakings / periodic with retries", "Packets / deadband"]
+    print_ratios(heading, [(row.name, row.sleep.within, sleep(row)) for row in rows])
+
+
+def outage(link: Link) -> None:
+    """A signal that needs a packet in every slot, through the trace's longest run of losses."""
+    assert link.trace is not None
+    landed = np.flatnonzero(link.trace)
+    longest = int(np.diff(landed).argmax())
+    start, end = landed[longest] + 1, landed[longest + 1]
+    values = np.random.default_rng(0).choice([-10.0, 10.0], len(link.trace)).cumsum()
+    run = replay(make_plan(values[:2000], 1, link=link), values, link)
+    retry, delivery = (int(np.flatnonzero(flags[end:])[0]) for flags in (run.sent, run.delivered))
+    print(
+        f"An outage of {end - start} slots cost {run.sent[start:end].sum()} packets. "
+        f"The next try came {retry} slots after its end, and the next delivery {delivery}."
+    )
+
+
+def main() -> None:
+    if "EDGESCHED_DATA" not in os.environ:
+        sys.exit("set EDGESCHED_DATA to the folder that holds logs/ and links/; docs/results.md lists the files")
+    data = Path(os.environ["EDGESCHED_DATA"])
+    link = Link.from_file(data / "links" / "lorawan_door.txt")
+    for cases in (MAIN, UNSEEN):
+        logs = (
+            (name, read_log(data / "logs" / file, column, missing=[-200] * file.startswith("uci")), tolerance)
+            for name, file, column, tolerance in cases
+        )
+        report([measure(name, log.values, tolerance, link) for name, log, tolerance in logs])
+    outage(Link.from_file(data / "links" / "lorawan_109km.txt"))
+
+
+if __name__ == "__main__":
+    main()
