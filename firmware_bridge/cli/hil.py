@@ -89,9 +89,7 @@ def command(
         print_json(result.to_dict())
     else:
         say(result.verdict)
-        say(
-            f"Sent {result.sent:,} samples; {result.within_tolerance:.1%} of slots were within tolerance."
-        )
+        say(f"Sent {result.sent:,} samples; {result.within_tolerance:.1%} of slots were within tolerance.")
         if result.injected:
             say("Injected: " + ", ".join(f"{fault} {count:,}" for fault, count in sorted(result.injected.items())))
     raise typer.Exit(1 if result.mismatches else 0)
