@@ -24,7 +24,7 @@ def command(
     ),
     json: Json = False,
 ) -> None:
-    """Balance a simulated pole over a costly link: the scheduler against periodic senders. Takes some minutes.
+    """Balance a simulated pole over a costly link: the scheduler against periodic senders. Minutes a setting.
 
     Example: edgesched study cartpole --setting matched
     """

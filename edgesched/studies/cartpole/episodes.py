@@ -13,7 +13,7 @@ from edgesched.studies.cartpole.plant import EPISODE_SLOTS, Carts, Flags, Floats
 Ages = NDArray[np.int64]
 
 _STATE = ("position", "velocity", "angle", "spin")
-# The paper's inputs to the predictor, and the sensor's noise level, which its authors' code also passes.
+# The paper's inputs to the predictor, and the sensor's noise level, which one of its authors' scripts also passes.
 FEATURES = (*_STATE, "target", "pushed_right", "tracking_error", *(f"{name}_drift" for name in _STATE), "noise")
 
 
