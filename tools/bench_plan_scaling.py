@@ -45,9 +45,8 @@ def main() -> None:
                 sys.exit("plan failed")
             seconds, megabytes = time.monotonic() - began, usage.ru_maxrss / 1024
             first = first or (seconds, megabytes)
-            print(
-                f"| {rows:,} | {seconds:.1f} | {megabytes:.0f} | {seconds / first[0]:.1f} | {megabytes / first[1]:.1f} |"
-            )
+            ratios = f"{seconds / first[0]:.1f} | {megabytes / first[1]:.1f}"
+            print(f"| {rows:,} | {seconds:.1f} | {megabytes:.0f} | {ratios} |")
 
 
 if __name__ == "__main__":

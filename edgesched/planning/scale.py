@@ -62,7 +62,7 @@ class Scale:
         import numpy as np
 
         with np.errstate(over="ignore"):
-            return values * 10.0**-self.exponent - self.origin * _ORIGIN_STEP
+            return np.asarray(values * 10.0**-self.exponent - self.origin * _ORIGIN_STEP)
 
     def array_to_counts(self, values: NDArray[np.float64]) -> NDArray[np.int32]:
         """`to_counts` for a whole log."""
