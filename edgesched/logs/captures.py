@@ -54,12 +54,24 @@ def pair_coverage(lines: Sequence[str]) -> float:
 
 
 def _pairs(line: str) -> dict[str, str]:
+    return {name: line[span] for name, span in _named_spans(line).items()}
+
+
+def _named_spans(line: str) -> dict[str, slice]:
     """A unit becomes part of the name, because sketches print one quantity in two units."""
-    pairs: dict[str, str] = {}
+    spans: dict[str, slice] = {}
     for name_span, value_span, unit_span in _pair_spans(shape_of(line)):
         name = f"{line[name_span]} ({line[unit_span]})" if unit_span else line[name_span]
-        pairs[name if name not in pairs else f"{name} {len(pairs) + 1}"] = line[value_span]
-    return pairs
+        spans[name if name not in spans else f"{name} {len(spans) + 1}"] = value_span
+    return spans
+
+
+def _layout(shape: str, places: dict[str, int]) -> list[tuple[int, slice]] | None:
+    """The column and span of each value in all lines of this shape. None if digits tell their names apart."""
+    spans = _named_spans(shape)
+    if any("1" in name for name in spans):
+        return None
+    return [(places[name], span) for name, span in spans.items() if name in places]
 
 
 @lru_cache(maxsize=1024)
@@ -88,21 +100,26 @@ def read_pairs(head: Stamped, rest: Iterator[Stamped], account: Account) -> Tabl
 def _chunks(blocks: Iterator[Stamped], names: list[str], account: Account) -> Iterator[Chunk]:
     """A row for each line that has a time. Other lines join until a name recurs, so that they share their time."""
     places = {name: place for place, name in enumerate(names)}
+    layouts: dict[str, list[tuple[int, slice]] | None] = {}
     line = 0
     numbers: list[int] = []
     rows: list[Row] = []
     for lines, stamps in blocks:
-        for i, text in enumerate(lines):
+        layouts.clear()
+        for i, (text, shape) in enumerate(zip(lines, shape_of("\n".join(lines)).split("\n"), strict=False)):
             line += 1
-            cells = [(places[name], value) for name, value in _pairs(text).items() if name in places]
-            if not cells:
+            if shape not in layouts:
+                layouts[shape] = _layout(shape, places)
+            if (layout := layouts[shape]) is None:
+                layout = [(places[name], span) for name, span in _named_spans(text).items() if name in places]
+            if not layout:
                 account.skip("text between the rows", line, bool(text.strip()))
                 continue
-            if stamps or not rows or "{" in text or any(rows[-1][place] != ABSENT for place, _ in cells):
+            if stamps or not rows or "{" in text or any(rows[-1][place] != ABSENT for place, _ in layout):
                 numbers.append(line)
                 rows.append([ABSENT] * len(names) + ([stamps[i]] if stamps else []))
-            for place, value in cells:
-                rows[-1][place] = value
+            for place, span in layout:
+                rows[-1][place] = text[span]
         whole = len(rows) - (len(rows) > 1000)  # the last row of a full block may go on in the next
         yield Chunk(np.array(numbers[:whole], np.int64), by_column(rows[:whole]))
         numbers, rows = numbers[whole:], rows[whole:]
