@@ -7,8 +7,9 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from edgesched._core.node import Node
 from edgesched.errors import EdgeschedError
@@ -16,6 +17,9 @@ from edgesched.files import StrPath, read_versioned, versioned_json, write_files
 from edgesched.mdp import Policy
 from edgesched.planning.scale import Scale
 from edgesched.planning.settings import MODES, WORD_RANGES
+
+if TYPE_CHECKING:
+    from edgesched.lifetimes import LogPredictor
 
 PLAN_FILE = "plan.json"
 PREDICTOR_FILE = "predictor.onnx"
@@ -70,6 +74,10 @@ class Plan:
 
     def lifetime_source(self) -> LifetimeSource | None:
         """A fresh run of the plan's predictor, or None if the node estimates lifetimes itself."""
+        return None if self._loaded_predictor is None else self._loaded_predictor.fresh()
+
+    @cached_property
+    def _loaded_predictor(self) -> LogPredictor | None:
         if self.predictor is None:
             return None
         from edgesched.lifetimes import LogPredictor

@@ -75,6 +75,9 @@ class Scale:
 
     def array_to_values(self, counts: NDArray[np.int32]) -> NDArray[np.float64]:
         """`to_value` for a whole log, with NaN for "no reading"."""
-        values = counts.astype(float) + self.origin * _ORIGIN_STEP
+        values: NDArray[np.float64] = counts.astype(float) + self.origin * _ORIGIN_STEP
         values[counts == NO_READING] = math.nan
-        return values * 10.0**self.exponent if self.exponent >= 0 else values / 10.0**-self.exponent
+        # Dividing by a power of ten, which is exact, gives the nearest float; multiplying by 0.001 does not.
+        values *= 10.0 ** max(self.exponent, 0)
+        values /= 10.0 ** max(-self.exponent, 0)
+        return values

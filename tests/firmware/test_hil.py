@@ -112,6 +112,7 @@ def test_a_predictor_gives_the_lifetimes():
     plan = replace(plan_for("sleep"), predictor=(ROOT / "tests/lifetimes/samples/log-v1.onnx").read_bytes())
     result = run_hil(plan, signal(300), need_board("uno"), link=LINK)
     assert result.mismatches == 0, result.verdict
+    assert (result.run.sent == replay(plan, signal(300), LINK).sent).all()
     assert (result.run.sampled != replay(plan_for("sleep"), signal(300), LINK).sampled).any()
 
 
