@@ -28,7 +28,7 @@ lint: .venv/installed
 
 .venv/installed: $(SOURCES)
 	$(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet --editable '.[dev]' $(TEST_PACKAGES)
+	.venv/bin/python -m pip install --quiet --no-compile --editable '.[dev]' $(TEST_PACKAGES)
 	touch $@
 
 clean:

@@ -17,14 +17,15 @@ class BuildWithC(build_py):
             self.copy_tree("csrc", os.path.join(self.build_lib, "edgesched", "csrc"))
 
 
-# Each .pyx names the C files that it links in a "# distutils: sources" line.
+# Each .pyx names the C files that it links in a "# distutils: sources" line. They build in parallel, so no two may
+# name the same one.
 extensions = [
     Extension(
         f"edgesched._core.{source.stem}",
         [source.as_posix()],
         include_dirs=["csrc"],
         define_macros=[("ES_WIDE_TIMERS", "1")],
-        depends=[header.as_posix() for header in sorted(Path("csrc").glob("*.h"))],
+        depends=[file.as_posix() for file in sorted(Path("csrc").iterdir())],
         extra_compile_args=[] if os.name == "nt" else ["-g0", "-fvisibility=hidden"],
     )
     for source in sorted(Path("edgesched/_core").glob("*.pyx"))
@@ -32,5 +33,6 @@ extensions = [
 
 setup(
     ext_modules=cythonize(extensions, build_dir="build/cython", language_level=3),
+    options={"build_ext": {"parallel": True}},
     cmdclass={"build_py": BuildWithC},
 )

@@ -27,7 +27,7 @@ uint8_t es_session_report(const es_session *session, const es_plan *plan, uint8_
         *at++ = (uint8_t)plan->settings.mode;
         at = es_put16(es_put16(at, plan->settings.tolerance), plan->settings.max_silence);
     }
-    if (type & ES_SAMPLE) {
+    if (sample && (type & ES_SAMPLE)) {
         es_sample_pack(sample, at);
         at += ES_SAMPLE_BYTES;
     }

@@ -12,7 +12,7 @@ git clone --quiet "$root" clone
 "$root/.venv/bin/python" -m build --outdir dist clone >build.log 2>&1 || { cat build.log; exit 1; }
 "$root/.venv/bin/python" -m venv venv
 for source in dist/*.whl dist/*.tar.gz "git+file://$scratch/clone"; do
-    venv/bin/python -m pip install --quiet --no-cache-dir "$source"
+    venv/bin/python -m pip install --quiet --no-compile "$source"
     venv/bin/edgesched demo --json >demo.json 2>demo.log || { cat demo.log; exit 1; }
     grep -q '"mismatches": 0' demo.json
     venv/bin/python -m pip uninstall --quiet --yes edgesched

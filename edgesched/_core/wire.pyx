@@ -1,4 +1,4 @@
-# distutils: sources = csrc/es_frame.c csrc/es_wire.c csrc/es_session.c csrc/es_peer.c csrc/es_sample.c
+# distutils: sources = csrc/es_frame.c csrc/es_wire.c csrc/es_session.c csrc/es_peer.c
 """The wire protocol, over the same C that the nodes run. docs/protocol.md specifies it."""
 
 from collections import namedtuple
@@ -7,6 +7,10 @@ cimport cython
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
 
+
+# Included, not linked: the node's extension builds the same object file, possibly at the same moment.
+cdef extern from "es_sample.c":
+    pass
 
 cdef extern from "es_session.h":
     enum:
