@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain
 
 import numpy as np
@@ -37,9 +37,12 @@ _JSON_PAIR = re.compile(r"""["']([^"']{1,60})["'] ?: ?(?:([-+.\w]+)()|["']([^"']
 def without_stamps(lines: list[str], pattern: re.Pattern[str] | None) -> Stamped:
     if pattern is None:
         return lines, None
-    found = list(map(pattern.match, lines))
-    rest = [line[match.end() :] if match else line for line, match in zip(lines, found, strict=True)]
-    return rest, [match[2] if match else "" for match in found]
+    # A terminal's stamp is known by its shape alone, and a block has few shapes. Unix times need their digits.
+    keys = shape_of("\n".join(lines)).split("\n") if lines and pattern is TERMINAL_STAMP else lines
+    cuts = {key: (found.end(), *found.span(2)) if (found := pattern.match(key)) else (0, 0, 0) for key in set(keys)}
+    places = list(map(cuts.__getitem__, keys))
+    rest = [line[place[0] :] for line, place in zip(lines, places, strict=True)]
+    return rest, [line[place[1] : place[2]] for line, place in zip(lines, places, strict=True)]
 
 
 def most_match(pattern: re.Pattern[str], lines: Sequence[str]) -> bool:
@@ -100,16 +103,20 @@ def read_pairs(head: Stamped, rest: Iterator[Stamped], account: Account) -> Tabl
 def _chunks(blocks: Iterator[Stamped], names: list[str], account: Account) -> Iterator[Chunk]:
     """A row for each line that has a time. Other lines join until a name recurs, so that they share their time."""
     places = {name: place for place, name in enumerate(names)}
-    layouts: dict[str, list[tuple[int, slice]] | None] = {}
     line = 0
     numbers: list[int] = []
     rows: list[Row] = []
     for lines, stamps in blocks:
-        layouts.clear()
-        for i, (text, shape) in enumerate(zip(lines, shape_of("\n".join(lines)).split("\n"), strict=False)):
+        shapes = shape_of("\n".join(lines)).split("\n")
+        layouts = {shape: _layout(shape, places) for shape in set(shapes)}
+        if stamps and not rows and all(layouts.values()):
+            spans = {shape: dict(layout or ()) for shape, layout in layouts.items()}
+            column = partial(_cut_column, lines, list(map(spans.__getitem__, shapes)), stamps, len(names))
+            yield Chunk(np.arange(line + 1, line + 1 + len(lines), dtype=np.int64), column)
+            line += len(lines)
+            continue
+        for i, (text, shape) in enumerate(zip(lines, shapes, strict=False)):
             line += 1
-            if shape not in layouts:
-                layouts[shape] = _layout(shape, places)
             if (layout := layouts[shape]) is None:
                 layout = [(places[name], span) for name, span in _named_spans(text).items() if name in places]
             if not layout:
@@ -120,7 +127,15 @@ def _chunks(blocks: Iterator[Stamped], names: list[str], account: Account) -> It
                 rows.append([ABSENT] * len(names) + ([stamps[i]] if stamps else []))
             for place, span in layout:
                 rows[-1][place] = text[span]
-        whole = len(rows) - (len(rows) > 1000)  # the last row of a full block may go on in the next
+        # Without times, the last row of a full block may go on in the next.
+        whole = len(rows) - (len(rows) > 1000 and not stamps)
         yield Chunk(np.array(numbers[:whole], np.int64), by_column(rows[:whole]))
         numbers, rows = numbers[whole:], rows[whole:]
     yield Chunk(np.array(numbers, np.int64), by_column(rows))
+
+
+def _cut_column(lines: list[str], spans: list[dict[int, slice]], stamps: list[str], width: int, index: int) -> str:
+    """One column of a block in which each line is a row. The times come after the `width` named columns."""
+    if index >= width:
+        return "\n".join(stamps)
+    return "\n".join([text[at[index]] if index in at else ABSENT for text, at in zip(lines, spans, strict=True)])
