@@ -24,6 +24,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import serial
@@ -201,6 +202,19 @@ def latencies(rig: Rig, seconds: float, together: int) -> list[float]:
     return waits
 
 
+def stolen_seconds() -> float:
+    """Time that the hypervisor has kept this machine's cores waiting."""
+    return int(Path("/proc/stat").read_text().split(maxsplit=9)[8]) / os.sysconf("SC_CLK_TCK")
+
+
+def keep_awake(stack: ExitStack) -> None:
+    """A virtual core that goes idle may take milliseconds to be woken. These loops yield to any other work."""
+    for core in os.sched_getaffinity(0):
+        loop = subprocess.Popen(["taskset", "-c", str(core), "chrt", "--idle", "0", "sh", "-c", "while :; do :; done"])
+        stack.enter_context(loop)
+        stack.callback(loop.kill)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seconds", type=float, default=20, help="the length of each timed part")
@@ -221,12 +235,17 @@ def main() -> int:
     report("decoder, CPU a frame", f"{ours * 1e6:.2f} us, {bare / ours:.0f} times as fast", bare / ours >= 10)
 
     with running(options.mqtt) as rig:
-        for title, together in (("spread over the slot", 1), ("all at one instant", NODES)):
-            before, expected = rig.cpu_seconds(), rig.sent
-            waits = latencies(rig, options.seconds, together)
+        for awake, together in product((False, True), (1, NODES)):
+            before, stolen, expected = rig.cpu_seconds(), stolen_seconds(), rig.sent
+            with ExitStack() as stack:
+                if awake:
+                    keep_awake(stack)
+                waits = latencies(rig, options.seconds, together)
             load, cuts = (rig.cpu_seconds() - before) / options.seconds, statistics.quantiles(waits, n=100)
-            figure = f"p50 {cuts[49] * 1e3:.2f} ms, p99 {cuts[98] * 1e3:.2f} ms, {load:.0%} of the core"
-            report(f"acks, {title}", figure, cuts[98] < 0.010 and len(waits) == rig.sent - expected)
+            steal = (stolen_seconds() - stolen) / options.seconds / len(os.sched_getaffinity(0))
+            figure = f"p50 {cuts[49] * 1e3:.2f} ms, p99 {cuts[98] * 1e3:.2f} ms, {load:.0%} CPU, {steal:.0%} stolen"
+            title = f"acks, {'spread' if together == 1 else 'all at once'}{', cores awake' if awake else ''}"
+            report(title, figure, cuts[98] < 0.010 and len(waits) == rig.sent - expected)
         time.sleep(1)
         before = rig.cpu_seconds()
         time.sleep(options.seconds)
