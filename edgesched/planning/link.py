@@ -15,7 +15,9 @@ Fates = NDArray[np.uint8]
 
 _FATES = {"0": 0, "1": 1, "0.0": 0, "1.0": 1, "false": 0, "true": 1}
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?")
-_NO_VALUE = re.compile(r"""[\s"']*(nan|n/?a|null|none|#n/a|#[a-z/0]+[!?])[\s"',;]*""", re.IGNORECASE)
+# A cell that stands for a slot, so that passing over it would shift the trace.
+_NO_VALUE = re.compile(r"""[\s"']*(""|nan|n/?a|null|none|-?inf(inity)?|#n/a|#[a-z/0]+[!?])[\s"',;]*""", re.IGNORECASE)
+_LONE_DIGIT = re.compile(r"(^|[\s<>~])[01]($|[\s,;])")
 _MOST_HEADINGS = 3
 
 
@@ -65,9 +67,7 @@ class Link:
                 fate = _fate_of(word)
             if fate is not None:
                 fates.append(fate)
-            elif _NO_VALUE.fullmatch(line) or (
-                word and (fates or headings == _MOST_HEADINGS or _NUMBER.fullmatch(word))
-            ):
+            elif _NO_VALUE.fullmatch(line) or (word and (fates or not _is_heading(word, headings))):
                 raise EdgeschedError(
                     f"{path}, line {number}: {line[:30]!r} is not 0 or 1; a link file has one a line, 1 for delivered"
                 )
@@ -114,6 +114,12 @@ class Link:
     def ack_fates(self, slots: int, seed: int = 0) -> Fates:
         """1 where an acknowledgement would get back."""
         return (np.random.default_rng([seed, 1]).random(slots, dtype=np.float32) < self.ack_success).astype(np.uint8)
+
+
+def _is_heading(word: str, headings_above: int) -> bool:
+    """Under one heading, a line with a lone 0 or 1 in it is more likely a damaged fate than another heading."""
+    damaged = _NUMBER.fullmatch(word) or (headings_above and _LONE_DIGIT.search(word))
+    return headings_above < _MOST_HEADINGS and not damaged
 
 
 def _fate_of(word: str) -> int | None:

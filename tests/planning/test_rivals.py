@@ -42,6 +42,13 @@ def test_bad_link_files_are_refused(tmp_path, text):
         Link.from_file(tmp_path / "link")
 
 
+@pytest.mark.parametrize("first", ["inf", '""', "about 1", "1,checked"])
+def test_a_damaged_first_fate_is_not_taken_for_a_heading(tmp_path, first):
+    (tmp_path / "link").write_text(f"delivered\n{first}\n0\n1\n")
+    with pytest.raises(EdgeschedError, match="line 2"):
+        Link.from_file(tmp_path / "link")
+
+
 def test_every_baseline_on_a_ramp():
     """A value held stays within 4.5 of a ramp of 1 for five slots, so no holding scheme can beat one packet in five."""
     trial = Trial(np.arange(1000.0), 4.5, Scale.fit(0, 4.5), Link.steady())
