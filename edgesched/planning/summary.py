@@ -18,10 +18,10 @@ def verdict(evidence: Evidence) -> str:
     if evidence.brief.mode == "sleep":
         timer = min(scheme.outcome.sampled for scheme in evidence.schemes[1:])
         return f"{held}, waking in {ours.sampled:.1%} of slots; the best fixed period wakes in {timer:.1%}."
-    ratio = evidence.ratio
+    ratio, rival = evidence.ratio, f"the best acknowledged deadband needs for {evidence.schemes[1].outcome.within:.1%}"
     if ratio > 0.995:
-        return f"{held}, with {ratio:.2f} times the packets of the best acknowledged deadband: that is enough here."
-    return f"{held}, with {1 - ratio:.0%} fewer packets than the best acknowledged deadband."
+        return f"{held}, with {ratio:.2f} times the packets that {rival}: a deadband may be enough here."
+    return f"{held}, with {1 - ratio:.0%} fewer packets than {rival}."
 
 
 def comparison(evidence: Evidence) -> list[list[str]]:
