@@ -59,7 +59,7 @@ class Link:
     def from_file(cls, path: StrPath) -> Link:
         """A trace with one 0 or 1 a line. Blank lines, `#` comments and headings at the top are passed over."""
         fates: list[int] = []
-        headings = 0
+        headings, flaw = 0, ""
         for number, line in enumerate(read_text(path).split("\n"), 1):
             fate = _FATES.get(line)
             if fate is None:
@@ -68,11 +68,13 @@ class Link:
             if fate is not None:
                 fates.append(fate)
             elif _NO_VALUE.fullmatch(line) or (word and (fates or not _is_heading(word, headings))):
-                raise EdgeschedError(
-                    f"{path}, line {number}: {line[:30]!r} is not 0 or 1; a link file has one a line, 1 for delivered"
-                )
-            else:
-                headings += bool(word)
+                flaw = flaw or f"line {number}: {line[:30]!r}"
+            elif word:  # whatever stood above a heading was not a slot
+                headings, flaw = headings + 1, ""
+            if flaw and fates:
+                break
+        if flaw:
+            raise EdgeschedError(f"{path}, {flaw} is not 0 or 1; a link file has one a line, 1 for delivered")
         if not fates:
             raise EdgeschedError(f"{path} has no 0 or 1; a link file has one a line, 1 for delivered")
         return cls.from_trace(fates)

@@ -23,6 +23,7 @@ def test_the_bursty_model_is_recovered_from_its_own_trace(after_success, after_l
     "raw",
     [
         b"1\n0\n0\n1\n",
+        b'Door sensor\n""\ndelivered\n1\n0\n0\n1\n',
         b"\xef\xbb\xbf1\r\n0\r\n0\r\n1",
         "Delivered\rTRUE\rfalse\rFalse\rTrue\r".encode("utf-16"),
         b'# door\nfate\n"1"\n\n 0 \n0.00;\n1.000e+00 # back\n',
