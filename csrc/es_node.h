@@ -34,10 +34,13 @@ typedef struct {
     uint16_t max_silence; /* the longest lease, in slots */
     uint16_t min_gap;     /* the duty-cycle cap: sends are at least this many slots apart */
     uint16_t allowance; /* the share of slots that may be out of tolerance, in 65536ths; 0 fixes the price */
-    uint16_t price;     /* signed, in 256ths: how dear a packet is while the node is exactly on target */
+    /* Signed, in 256ths: how dear a packet is while the node is exactly on target. In watch mode it is a
+     * level from -16 to 8, and a level n above 0 stands for a price of n + n * n. */
+    uint16_t price;
     uint16_t smoothing; /* in 256ths. Watch: the share of a sudden move taken for noise. Sleep: pace kept */
-    uint16_t
-        least_pace;     /* sleep mode: added to the pace, in its unit; a large one makes for a fixed period */
+    /* Watch mode: unless 0, stands in for the signal's recent unrest, in counts, which makes the band steady.
+     * Sleep mode: added to the pace, in its unit; a large one makes for a fixed period. */
+    uint16_t fixed_pace;
     uint16_t renewal;   /* watch mode: slots by which a lease is renewed early, so that it seldom lapses */
     uint16_t longevity; /* watch mode: a reading lives longevity / 16 slots at one tolerance a slot */
     /* The forecast. Sleep mode uses only the shape, and slope[0] on the slope since the last sample. */

@@ -14,7 +14,7 @@ static uint16_t own_lifetime(es_node *node, const es_settings *settings, uint16_
         uint16_t weight = *pace && settings->smoothing < 256 ? settings->smoothing : 0;
         *pace = (*pace * weight + seen * (256u - weight) + 255) >> 8;
     }
-    uint32_t lifetime = 1 + (uint32_t)price * settings->tolerance / (*pace + settings->least_pace + 1);
+    uint32_t lifetime = 1 + (uint32_t)price * settings->tolerance / (*pace + settings->fixed_pace + 1);
     uint32_t most = 2 * (uint32_t)node->held.lease + 1;
     return (uint16_t)es_clamp((int32_t)(lifetime < most ? lifetime : most), UINT16_MAX);
 }

@@ -9,14 +9,20 @@
 
 #define JUMP 4u /* an error of this many tolerances has expired at any price */
 
-/* The plan's price, raised as the node gets ahead of its target and lowered as it falls behind. Below zero,
- * which buys sends ahead of need, it moves at one rate for every plan. */
-static int32_t price_now(int16_t planned, int16_t behind) {
-    int16_t scale = planned > 128 ? planned : 128;
-    int16_t free_at = planned > 128 ? 256 : planned > 0 ? (int16_t)(2 * planned) : 0;
-    if (behind > free_at)
-        return (planned < 0 ? planned : 0) - (int32_t)((behind - free_at) * 5 / 4);
-    return planned - (((int32_t)scale * (behind < 0 ? behind - behind / 4 : behind)) >> 8);
+#define HIGHEST_LEVEL (8 * 256)
+#define FAR_BEHIND 512
+
+/* The plan's level rises gently as the node gets ahead of its target. It falls as the node gets behind, and
+ * steeply once it is far behind. The price grows with its square, so one rate of feedback suits any signal.
+ */
+static int16_t price_now(int16_t planned, int16_t behind) {
+    int16_t pull = (int16_t)(behind * 3 / 8);
+    if (behind > 0)
+        pull = (int16_t)(2 * pull + (behind > FAR_BEHIND ? 3 * (behind - FAR_BEHIND) : 0));
+    int16_t level = (int16_t)es_clamp((int32_t)planned - pull, 2 * HIGHEST_LEVEL);
+    if (level > HIGHEST_LEVEL)
+        level = HIGHEST_LEVEL;
+    return level > 0 ? (int16_t)(level + (int16_t)(((int32_t)level * level) >> 8)) : level;
 }
 
 static void track(es_node *node, const es_settings *settings, int32_t reading) {
@@ -45,7 +51,7 @@ static int16_t worst_error(const es_node *node, int32_t reading) {
 }
 
 /* T_r by drift alone: 1 if the error is out of the band now, 2 if it will be in the next slot, and so on. */
-static uint16_t drift_left(es_node *node, const es_settings *settings, int16_t error, int32_t price) {
+static uint16_t drift_left(es_node *node, const es_settings *settings, int16_t error, int16_t price) {
     int16_t *drift = &node->by_mode.watch.drift;
     if (node->held_age == 1)
         *drift = 0;
@@ -53,18 +59,22 @@ static uint16_t drift_left(es_node *node, const es_settings *settings, int16_t e
         *drift = (int16_t)(*drift - (*drift >> 2) + 4 * es_clamp(error - node->by_mode.watch.error, 1000));
     node->by_mode.watch.error = error;
 
-    uint16_t tolerance = settings->tolerance;
+    uint16_t tolerance = settings->tolerance, three_quarters = (uint16_t)(tolerance - tolerance / 4u);
+    uint16_t unrest = node->by_mode.watch.unrest / 4u;
     int32_t band;
     if (!node->missed) {
-        band = tolerance + (((price + 160) * (int16_t)(tolerance * 3u / 16u)) >> 8);
+        /* Sending early throws away the rest of a value's life, so it takes a price below zero. */
+        band = (uint16_t)(tolerance + unrest / 2u) +
+               (((int32_t)(price + 384) * (int16_t)(three_quarters / 4u)) >> 8);
     } else if (price > 0 && es_size(error) < JUMP * tolerance) {
         /* An error that came all at once may be noise. And if the held sample is young, the next may die
          * young too. */
         int16_t sudden = ES_TREND_OUTPUT(node->by_mode.watch.filters[ES_TREND_SUDDEN]);
         error = (int16_t)es_clamp(error - (((int32_t)sudden * settings->smoothing) >> 8), ES_MOST_ERROR);
-        uint16_t unrest =
-            (uint16_t)(node->by_mode.watch.unrest / 4u + tolerance / 2u / (node->held_age | 1u));
-        band = (uint16_t)(tolerance - tolerance / 4u) + (((price >> 2) * unrest) >> 6);
+        unrest = (uint16_t)(unrest + three_quarters / node->held_age);
+        if (settings->fixed_pace)
+            unrest = settings->fixed_pace;
+        band = (uint16_t)(tolerance * 5u / 8u) + (((int32_t)price * unrest) >> 8);
     } else {
         return 1;
     }
@@ -85,7 +95,7 @@ bool es_watch_step(es_node *node, const es_plan *plan, int32_t reading) {
     if (!es_in_range(reading))
         return es_node_fault(node, plan, reading);
     /* The slot before is booked only now, when its acknowledgement has had time to come. */
-    int32_t price = price_now((int16_t)settings->price, es_node_account(node, plan, 1, node->missed));
+    int16_t price = price_now((int16_t)settings->price, es_node_account(node, plan, 1, node->missed));
     track(node, settings, reading);
 
     int16_t error = worst_error(node, reading);

@@ -6,21 +6,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from edgesched.errors import EdgeschedError
 from edgesched.planning import baselines as rivals
 from edgesched.planning.baselines import Point
 from edgesched.planning.brief import Brief
 from edgesched.planning.energy import Energy
-from edgesched.planning.fit import Fitter
+from edgesched.planning.fit import Fitter, split_held_out
 from edgesched.planning.plan import Plan
 from edgesched.planning.playback import Replay, Values, replay, source_of
 from edgesched.planning.settings import Settings
 from edgesched.planning.trial import Outcome, Trial
 from edgesched.planning.tuning import Tuned, prices
 
-HELD_OUT = 0.3
 _SLACK = 0.002  # a target missed by less than this is within the noise of the link's draws
 
 
@@ -109,8 +106,7 @@ def plan_with_evidence(
     if energy and brief.period_s is None:
         raise EdgeschedError("battery life needs the length of a slot, and this log has no times; give --period")
     fitter = Fitter(values, brief)
-    present = np.flatnonzero(np.isfinite(values))
-    seen, unseen = np.split(values, [present[int(len(present) * (1 - HELD_OUT))]])
+    seen, unseen = split_held_out(values)
     model = fitter.best_model(seen, lambda done: progress(0.4 * done))
     tuned = fitter.tuned(seen, model)
     progress(0.55)

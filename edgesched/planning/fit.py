@@ -17,18 +17,22 @@ from edgesched.planning.link import Link
 from edgesched.planning.plan import Plan
 from edgesched.planning.playback import Values, as_values, source_of
 from edgesched.planning.scale import Scale
-from edgesched.planning.settings import MODES, Forecast, Settings
+from edgesched.planning.settings import MODES, PRICE_ONE, Forecast, Settings
 from edgesched.planning.trial import Trial, thinned
 from edgesched.planning.tuning import Tuned, sleep_trend, tables, tune
 
 FEWEST_READINGS = 20
 _FEWEST_TO_FORECAST = 200
+HELD_OUT = 0.3
 # A node starts at this share of the price that held the target on the log, and raises it as it gets ahead. What it
 # saves up in calm times carries it through a restless stretch, where a slot within tolerance is far dearer.
-_FIRST_PRICE = 0.25
-# Holding wins unless a forecast is shown to be better. Between the forecasts the richer gets the benefit of the doubt,
-# because it gains more from being fitted to twice the readings in the end.
-_HANDICAPS = {"watch": {"hold": 1.0, "trend": 1.03, "cycles": 1.0}, "sleep": {"hold": 1.0, "trend": 1.0}}
+_FIRST_PRICE = 0.3
+# A log whose target is out of reach asks for the lowest price. From there a node that met calmer times could not climb
+# far enough to stop sending in every slot.
+_LOWEST_FIRST_PRICE = -5 * PRICE_ONE
+_MODELS = {"watch": ("hold", "trend", "cycles"), "sleep": ("hold", "trend")}
+# Between the forecasts the richer gets the benefit of the doubt: it gains more from being fitted to the whole log.
+_CYCLES_BONUS = 0.97
 
 
 def make_plan(
@@ -59,7 +63,14 @@ def make_plan(
     )
     readings = as_values(values)
     fitter = Fitter(readings, brief)
-    return fitter.as_plan(fitter.tuned(readings, fitter.best_model(readings)))
+    seen, _ = split_held_out(readings)
+    return fitter.as_plan(fitter.tuned(readings, fitter.best_model(seen)))
+
+
+def split_held_out(values: Values) -> list[Values]:
+    """The readings on which a model is chosen, and the later ones that are kept for its evidence."""
+    present = np.flatnonzero(np.isfinite(values))
+    return np.split(values, [present[int(len(present) * (1 - HELD_OUT))]])
 
 
 class Fitter:
@@ -97,7 +108,7 @@ class Fitter:
         if self.brief.mode == "sleep":
             return settings
         price = min(settings.price, round(_FIRST_PRICE * settings.price))
-        return replace(settings, price=price, allowance=self.brief.allowance)
+        return replace(settings, price=max(price, _LOWEST_FIRST_PRICE), allowance=self.brief.allowance)
 
     def tuned(self, values: Values, model: str) -> Tuned:
         trial = self.trial(values)
@@ -108,7 +119,7 @@ class Fitter:
         return self._calibrated(trial, tuned) if self.brief.mode == "sleep" else tuned
 
     def best_model(self, values: Values, progress: Callable[[float], None] | None = None) -> str:
-        """Fits each kind of model on either half of `values` and plays it on the other."""
+        """Fits each kind of model on either half of `values` and plays it on the other. Holding wins a tie."""
         values = thinned(values)
         present = np.flatnonzero(np.isfinite(values))
         if self.brief.predictor or self.brief.receiver == "hold" or len(present) < _FEWEST_TO_FORECAST:
@@ -116,13 +127,15 @@ class Fitter:
         target = self.brief.target
         halves = [self.trial(half) for half in np.split(values, [present[len(present) // 2]])]
         efforts = {}
-        handicaps = _HANDICAPS[self.brief.mode]
-        for model, handicap in handicaps.items():
+        models = _MODELS[self.brief.mode]
+        for model in models:
             trials = (tune(b, self._settings(a, model), target, quickly=True) for a, b in (halves, halves[::-1]))
-            efforts[model] = handicap * math.sqrt(math.prod(tuned.effort(target) for tuned in trials))
+            efforts[model] = math.sqrt(math.prod(tuned.effort(target) for tuned in trials))
             if progress:
-                progress(len(efforts) / len(handicaps))
-        return min(efforts, key=efforts.__getitem__)
+                progress(len(efforts) / len(models))
+        if efforts.pop("hold") <= min(efforts.values()):
+            return "hold"
+        return min(efforts, key=lambda model: efforts[model] * (_CYCLES_BONUS if model == "cycles" else 1))
 
     def _settings(self, trial: Trial, model: str) -> Settings:
         brief = self.brief

@@ -21,10 +21,10 @@ from edgesched.planning.trial import Trial
 
 _ROUNDS, _STEPS, _BATCH = 10, 25, 256
 _RATE = 0.04
-_SOFTNESS = 0.15  # tolerances
-_POWER = 0.25  # lifetimes enter as this power: packets are spent on the short ones
-_RIDGE = 3.0  # pulls toward the first guess, as strongly as about this many packets' worth of evidence
-_WHITENING_FLOOR = 0.3
+_SOFTNESS = 0.18  # tolerances
+_POWER = 0.1  # lifetimes enter as this power: packets are spent on the short ones
+_RIDGE = 8.0  # pulls toward the first guess, as strongly as about this many packets' worth of evidence
+_WHITENING_FLOOR = 0.4
 _MOST_LEAD = 0.95
 _LONGEST = 300
 _MOST_FADE = 11

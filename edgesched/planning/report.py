@@ -13,7 +13,8 @@ from edgesched.errors import printable
 from edgesched.files import StrPath, write_files
 from edgesched.planning import summary
 from edgesched.planning.charts import Axis, Chart
-from edgesched.planning.evidence import HELD_OUT, Evidence
+from edgesched.planning.evidence import Evidence
+from edgesched.planning.fit import HELD_OUT
 
 REPORT_FILE = "report.html"
 _BARS = 50

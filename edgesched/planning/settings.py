@@ -36,7 +36,7 @@ class Settings:
     allowance: int = 0
     price: int = 0
     smoothing: int = 0
-    least_pace: int = 0
+    fixed_pace: int = 0
     renewal: int = 0
     longevity: int = 16
     forecast: Forecast = field(default_factory=Forecast)

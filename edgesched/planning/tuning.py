@@ -20,7 +20,7 @@ _COSTS = (0.9, 2.5, 0.2)
 _SLEEP_FADE = 7
 _HALVINGS = 7
 _CLEARLY_FEWER = 0.97  # a change must save this much to be more than chance
-_RANGES = {"watch": (-2.0, 5.0), "sleep": (0.03, 4.5)}  # of asinh(price)
+_RANGES = {"watch": (-3.3, 2.8), "sleep": (0.03, 4.5)}  # of asinh(price)
 
 
 @dataclass(frozen=True)
@@ -78,12 +78,12 @@ def tables(trial: Trial, settings: Settings, source: Callable[[], Source] | None
 
 
 def tune(trial: Trial, settings: Settings, target: float, *, quickly: bool = False) -> Tuned:
-    """The best price, table and smoothing for `settings`' kind of forecast. `quickly` tunes only the price."""
+    """The best price, table, smoothing and fixed pace for `settings`' kind of forecast. `quickly` tunes only the price."""
     watches = MODES[settings.mode] == "watch"
     if watches:
         settings = replace(settings, longevity=_longevity(trial, settings), smoothing=64)
     else:
-        settings = replace(settings, price=PRICE_ONE, smoothing=128, least_pace=_usual_pace(trial, settings))
+        settings = replace(settings, price=PRICE_ONE, smoothing=128, fixed_pace=_usual_pace(trial, settings))
     first, *others = tables(trial, settings)
     best = tune_price(trial, settings, first, target)
     if quickly:
@@ -97,9 +97,11 @@ def tune(trial: Trial, settings: Settings, target: float, *, quickly: bool = Fal
         best = better(best.settings, policy)
     for smoothing in (0, 160) if watches else (0, 208):
         best = better(replace(best.settings, smoothing=smoothing), best.policy)
-    if not watches:
-        for least_pace in (0, settings.least_pace // 4, min(8 * settings.least_pace, 65535)):
-            best = better(replace(best.settings, least_pace=least_pace), best.policy)
+    if watches:  # where past unrest says nothing of the next slots, as in a random walk, a steady band is best
+        best = better(replace(best.settings, fixed_pace=settings.tolerance // 2), best.policy)
+    else:
+        for fixed_pace in (0, settings.fixed_pace // 4, min(8 * settings.fixed_pace, 65535)):
+            best = better(replace(best.settings, fixed_pace=fixed_pace), best.policy)
         for share in (0.25, 0.75, 1.0) if any(settings.forecast.slope) else ():
             best = better(replace(best.settings, forecast=sleep_trend(settings.tolerance, share)), best.policy)
     return best
@@ -112,7 +114,7 @@ def sleep_trend(tolerance: int, share: float = 0.5) -> Forecast:
 
 
 def _usual_pace(trial: Trial, settings: Settings) -> int:
-    """A tolerance for each packet of a watching node, as es_settings.least_pace counts it."""
+    """A tolerance for each packet of a watching node, as es_settings.fixed_pace counts it."""
     watching = Settings(MODES.index("watch"), settings.tolerance, settings.max_silence)
     return min(round(256 * settings.tolerance * trial.measure(watching, (1,)).sent * trial.link.p_success), 65535)
 

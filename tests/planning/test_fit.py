@@ -31,6 +31,20 @@ def test_a_plan_beats_every_deadband_on_a_smooth_signal(watcher, signal):
     assert run.sent.sum() < 0.6 * min(sent for sent, share in rivals if share >= 0.94)
 
 
+def test_a_plan_matches_the_best_deadband_on_a_random_walk():
+    """There a steady band is the optimum, so the most that a plan can do is to find it."""
+    values = np.random.default_rng(0).normal(0, 0.15, 100_000).cumsum()
+    run = replay(make_plan(values[:30_000], 0.5), values)
+    rivals = [deadband(values, np.ones(len(values)), band) for band in np.arange(0.55, 0.7, 0.005)]
+    assert run.within_tolerance > 0.948
+    assert run.sent.sum() < 1.02 * min(sent for sent, share in rivals if share >= run.within_tolerance)
+
+
+def test_the_library_and_the_command_make_the_same_plan(signal):
+    values = signal(900) + NOISE.repeat(2)[:900] / 4
+    assert plan_with_evidence(values, Brief(0.5)).plan == make_plan(values, 0.5)
+
+
 def test_the_same_log_gives_the_same_plan(watcher, signal):
     assert make_plan(signal(1500), 0.5, link=Link.steady(0.7)) == watcher
 

@@ -138,6 +138,13 @@ def test_the_target_holds_when_signal_or_link_drifts(watcher, signal, scale, p_s
     assert run.within_tolerance <= 0.975 or scale < 1
 
 
+def test_a_plan_for_an_unreachable_target_calms_down_with_its_signal():
+    random, link = np.random.default_rng(0), Link.steady(0.6)
+    plan = make_plan(100 * random.normal(size=150), 0.5, link=link)
+    run = replay(plan, 0.02 * random.normal(size=30_000).cumsum(), link)
+    assert run.sent[-10_000:].mean() < 0.012  # renewals alone take 0.007
+
+
 def test_a_sleeping_node_reads_nothing_while_asleep(sleeper, signal):
     values = signal(5000, 2)
     run = replay(sleeper, values, Link.steady(0.7))
