@@ -47,13 +47,13 @@ def same_names(wanted: str, names: Sequence[str]) -> list[int]:
 
 
 def best_matches(wanted: str, names: Sequence[str]) -> list[int]:
-    """`same_names`, else the names that start with `wanted`, else those that hold it as whole words."""
+    """`same_names`, else those that start with `wanted`, else paths that end in it, else those with it as words."""
     phrase = " ".join(words(wanted))
     tests = (
         lambda name: folded(name).startswith(folded(wanted)),
         lambda name: " ".join(words(name)).startswith(phrase),
-        lambda name: f" {' '.join(words(name))}".endswith(f" {phrase}"),
-        lambda name: f" {phrase} " in " ".join(words(name)),
+        lambda name: " ".join(words(re.split(r"[./:]", name)[-1])) == phrase,
+        lambda name: f" {phrase} " in f" {' '.join(words(name))} ",
     )
     return same_names(wanted, names) or (_first_found(tests, names) if phrase and not phrase.isdecimal() else [])
 

@@ -181,6 +181,6 @@ def _explain(
         )
     if (rowless := 1 - len(_last_in_slot(slots)) / len(values)) > 0.25:
         account.warn(
-            f"{min(rowless, 0.99):.0%} of the slots have no row; if a value holds until the next row give "
-            "--logged on-change, or else try a longer --period"
+            f"{min(rowless, 0.99):.0%} of the slots have nothing logged; if a value holds until the next row "
+            "give --logged on-change, or else try a longer --period"
         )

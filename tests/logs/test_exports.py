@@ -35,6 +35,12 @@ DATED_EXPORTS = {
         + rows("sensor.hall_humidity,4{n},{t:%FT%T}.000Z"),
         "hall_temperature",
     ),
+    "home assistant with a longer name beside": (
+        "entity_id,state,last_changed\n"
+        + rows("sensor.hall_temperature,{v},{t:%FT%T}.000Z")
+        + rows("sensor.hall_temperature_battery,9{n},{t:%FT%T}.000Z"),
+        "hall_temperature",
+    ),
     "home assistant climate": (
         "entity_id,state,last_changed,current_temperature,hvac_action\n"
         + rows("climate.hall,heat,{t:%FT%TZ},{v},idle"),
@@ -238,6 +244,7 @@ def test_export_is_read_unedited(read, text, column, start):
         (DATED_EXPORTS["toa5"][0], 9, "no column '9'"),
         (DATED_EXPORTS["toa5"][0], 1, "holds times"),
         ("time,temp1,temp2\n" + rows("{t},{v},1"), "temp", "fits several columns"),
+        ("time,air_temp_2m,modelled_temp\n" + rows("{t},{v},1"), "temp", "fits several columns"),
         ("time,temp,temp\n" + rows("{t},{v},1"), "temp", "fits several columns"),
         ("time,node,temp\n" + rows("{t},1,{v}\n{t},2,5"), "temp", "--where 'node=NAME' with one of '1', '2'"),
         ("time,where,temp\n" + rows("{t},in,{v}\n{t},out,5"), "temp", "--where 'where=NAME'"),

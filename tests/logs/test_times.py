@@ -28,6 +28,7 @@ def assert_slots(log, period, values):
 STYLES = {
     "%Y-%m-%dT%H:%M:%S.%f%z": "ymd",
     "%Y%m%dT%H%M%SZ": "ymd",
+    "%Y%m%d:%H%M": "ymd",
     "%Y-%m-%d_%H-%M-%S": "ymd",
     "%Y. %m. %d. %H:%M:%S": "ymd",
     "%y-%m-%d %H:%M:%S": "ymd",
