@@ -14,6 +14,7 @@ from edgesched.errors import EdgeschedError
 
 StrPath = str | os.PathLike[str]
 MAX_TEXT_BYTES = 32 << 20
+MAX_MODEL_BYTES = 16 << 20
 
 
 def c_source_folder() -> Path:
@@ -39,8 +40,8 @@ def guess_encoding(head: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: StrPath, limit: int = MAX_TEXT_BYTES) -> str:
-    """The text of a file in any usual encoding, without byte-order marks and with LF line ends."""
+def read_bytes(path: StrPath, limit: int) -> bytes:
+    """A whole file, or a refusal as soon as it passes `limit`."""
     try:
         with open(path, "rb") as file:
             raw = file.read(limit + 1)
@@ -48,6 +49,12 @@ def read_text(path: StrPath, limit: int = MAX_TEXT_BYTES) -> str:
         raise EdgeschedError(f"cannot read {path}: {error.strerror}; check the path") from None
     if len(raw) > limit:
         raise EdgeschedError(f"{path} is larger than the limit of {limit:,} bytes; check that it is the right file")
+    return raw
+
+
+def read_text(path: StrPath, limit: int = MAX_TEXT_BYTES) -> str:
+    """The text of a file in any usual encoding, without byte-order marks and with LF line ends."""
+    raw = read_bytes(path, limit)
     text = raw.decode(guess_encoding(raw), errors="replace")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 

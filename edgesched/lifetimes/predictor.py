@@ -11,12 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from edgesched.errors import EdgeschedError, require_extra
-from edgesched.files import StrPath
+from edgesched.files import MAX_MODEL_BYTES, StrPath, read_bytes
 from edgesched.lifetimes.network import MAX_LIFETIME
 from edgesched.lifetimes.quantised import Quantised
 
 FORMAT, VERSION = "edgesched-predictor", 1
-MAX_MODEL_BYTES = 16 << 20
 _REMEDY = "make one with `edgesched train`"
 
 Source = StrPath | bytes
@@ -31,17 +30,6 @@ def open_session(model: bytes) -> Any:
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 4
     return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"], enable_fallback=False)
-
-
-def read_model(path: StrPath) -> bytes:
-    try:
-        with open(path, "rb") as file:
-            model = file.read(MAX_MODEL_BYTES + 1)
-    except OSError as error:
-        raise EdgeschedError(f"cannot read {path}: {error.strerror}; check the path") from None
-    if len(model) > MAX_MODEL_BYTES:
-        raise EdgeschedError(f"{path} is larger than the limit of {MAX_MODEL_BYTES:,} bytes; {_REMEDY}")
-    return model
 
 
 def _is_number(value: object) -> bool:
@@ -63,7 +51,7 @@ class Predictor:
 
     def __init__(self, source: Source, features: Sequence[str] | None = None) -> None:
         self._name = "the predictor" if isinstance(source, bytes) else str(source)
-        self.onnx = source if isinstance(source, bytes) else read_model(source)
+        self.onnx = source if isinstance(source, bytes) else read_bytes(source, MAX_MODEL_BYTES)
         require_extra("onnx", "onnxruntime")
         try:
             self._session = open_session(self.onnx)

@@ -15,12 +15,12 @@ from edgesched.logs.layout import open_table
 from edgesched.logs.log import Account, counted, quoted
 from edgesched.logs.names import names_time
 from edgesched.logs.numbers import decimal_mark, parse_numbers
+from edgesched.logs.options import named_decimal
 from edgesched.logs.source import open_lines
 from edgesched.logs.splitting import named_separator
 from edgesched.logs.table import Column, Table
 
 MAX_ROWS = 1_000_000
-_DECIMAL_MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
 
 
 def _feature_columns(table: Table, label: Column, wanted: Sequence[str], account: Account) -> list[Column]:
@@ -80,9 +80,7 @@ def read_examples(
     """The examples, and warnings. The keywords are read_log's, and `column` holds the lifetimes."""
     if only_for_logs:
         raise EdgeschedError(f"--{next(iter(only_for_logs)).replace('_', '-')} does not apply to --table; leave it out")
-    if decimal not in _DECIMAL_MARKS:
-        raise EdgeschedError(f"--decimal cannot be {quoted(str(decimal))}; give point or comma")
-    mark, account = _DECIMAL_MARKS[decimal], Account()
+    mark, account = None if decimal is None else named_decimal(decimal), Account()
     try:
         with open_lines(path, account, encoding=encoding, sheet=sheet, column=column) as blocks:
             table = open_table(blocks, separator and named_separator(separator), column, mark, account)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from edgesched._core.node import Node
 from edgesched.errors import EdgeschedError
-from edgesched.files import StrPath, read_versioned, versioned_json, write_files
+from edgesched.files import MAX_MODEL_BYTES, StrPath, read_bytes, read_versioned, versioned_json, write_files
 from edgesched.mdp import Policy
 from edgesched.planning.scale import Scale
 from edgesched.planning.settings import MODES, WORD_RANGES
@@ -116,7 +116,7 @@ class Plan:
             plan = _from_document(document, path.parent)
             if str(document["id"]).lower() != f"{plan.id:08x}":
                 raise ValueError("its contents do not match its id")
-        except (KeyError, TypeError, ValueError, OverflowError, OSError) as error:
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).partition(";")[0]
             raise EdgeschedError(f"{path} is damaged or edited ({cause}); restore it or run `plan` again") from None
         return plan
@@ -142,7 +142,7 @@ def _from_document(document: Mapping[str, Any], folder: Path) -> Plan:
         scale=Scale(whole("scale", "origin", range(-(2**31), 2**31)), whole("scale", "exponent", range(-30, 31))),
         settings={name: whole("settings", name, allowed) for name, allowed in WORD_RANGES.items()},
         policy=Policy.from_dict(document["policy"]),
-        predictor=(folder / PREDICTOR_FILE).read_bytes() if document["predictor"] else None,
+        predictor=read_bytes(folder / PREDICTOR_FILE, MAX_MODEL_BYTES) if document["predictor"] else None,
     )
     if plan.scale.span(plan.tolerance) != plan.settings["tolerance"]:
         raise ValueError("the tolerance is not the one that the node was planned for")

@@ -105,6 +105,10 @@ def test_a_sleep_plan_carries_its_predictor(log, tmp_path):
     assert plan.predictor == model.read_bytes()
     calm, brisk = (replay(plan, 20 + pace * np.arange(500)).sampled.sum() for pace in (0.001, 0.2))
     assert calm < brisk / 2
+    with open(tmp_path / "predictor.onnx", "wb") as file:
+        file.truncate(1 << 32)
+    with pytest.raises(EdgeschedError, match="larger than the limit"):
+        Plan.load(tmp_path)
 
 
 @pytest.mark.parametrize("mode", ["watch", "sleep"])

@@ -6,7 +6,8 @@ from enum import IntEnum
 from pathlib import Path
 
 from edgesched.errors import EdgeschedError
-from edgesched.lifetimes.predictor import Predictor, read_model
+from edgesched.files import MAX_MODEL_BYTES, read_bytes
+from edgesched.lifetimes.predictor import Predictor
 from edgesched.studies.cartpole.controller import Controller
 from edgesched.studies.cartpole.episodes import FEATURES
 from edgesched.studies.cartpole.plant import MAX_NOISE_IN_CODE, MAX_NOISE_IN_TEXT
@@ -38,7 +39,7 @@ class Setting:
     max_noise: float
 
     def controller(self, folder: Path) -> Controller:
-        return Controller(read_model(controller_path(folder, self.controller_name)))
+        return Controller(read_bytes(controller_path(folder, self.controller_name), MAX_MODEL_BYTES))
 
     def predictor_path(self, folder: Path, inputs: str, tolerance: float) -> Path:
         return folder / self.name / f"{inputs}-{tolerance:.2f}.onnx"
