@@ -78,7 +78,7 @@ def tables(trial: Trial, settings: Settings, source: Callable[[], Source] | None
 
 
 def tune(trial: Trial, settings: Settings, target: float, *, quickly: bool = False) -> Tuned:
-    """The best price, table, smoothing and fixed pace for `settings`' kind of forecast. `quickly` tunes only the price."""
+    """The best price, table, smoothing and fixed pace for the forecast in `settings`. `quickly`: only the price."""
     watches = MODES[settings.mode] == "watch"
     if watches:
         settings = replace(settings, longevity=_longevity(trial, settings), smoothing=64)
