@@ -52,6 +52,11 @@ class Evidence:
         """The plan's packets over the acknowledged deadband's."""
         return self.schemes[0].outcome.sent / max(self.schemes[1].outcome.sent, 1e-12)
 
+    @property
+    def matching_deadband(self) -> Outcome:
+        """The acknowledged deadband at the share that the plan reached, or as near to it as a deadband comes."""
+        return rivals.mixed([Point(outcome, {}) for outcome in self.schemes[1].curve], self.schemes[0].outcome.within)
+
     def warnings(self) -> list[str]:
         brief, lines = self.brief, []
         if self.best_possible is not None:

@@ -30,6 +30,8 @@ _FIRST_PRICE = 0.3
 # A log whose target is out of reach asks for the lowest price. From there a node that met calmer times could not climb
 # far enough to stop sending in every slot.
 _LOWEST_FIRST_PRICE = -5 * PRICE_ONE
+# A log that is calm at any price asks for the highest. From there a node would fall far behind before it sent in time.
+_HIGHEST_FIRST_PRICE = 3 * PRICE_ONE // 4
 _MODELS = {"watch": ("hold", "trend", "cycles"), "sleep": ("hold", "trend")}
 # Between the forecasts the richer gets the benefit of the doubt: it gains more from being fitted to the whole log.
 _CYCLES_BONUS = 0.97
@@ -107,7 +109,7 @@ class Fitter:
         settings = tuned.settings
         if self.brief.mode == "sleep":
             return settings
-        price = min(settings.price, round(_FIRST_PRICE * settings.price))
+        price = min(settings.price, round(_FIRST_PRICE * settings.price), _HIGHEST_FIRST_PRICE)
         return replace(settings, price=max(price, _LOWEST_FIRST_PRICE), allowance=self.brief.allowance)
 
     def tuned(self, values: Values, model: str) -> Tuned:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from edgesched._core.node import MOST_BACKOFF
 from edgesched.planning.evidence import Evidence, Scheme
+from edgesched.planning.trial import Outcome
 
 MODELS = {
     "hold": "holds the last reading",
     "trend": "follows the trend sent with each reading",
     "cycles": "follows the trend sent with each reading, which allows for the signal's cycles",
 }
+_CLEARLY_FEWER = 0.995
+_CLEARLY_ABOVE = 0.005
 
 
 def verdict(evidence: Evidence) -> str:
@@ -18,10 +21,17 @@ def verdict(evidence: Evidence) -> str:
     if evidence.brief.mode == "sleep":
         timer = min(scheme.outcome.sampled for scheme in evidence.schemes[1:])
         return f"{held}, waking in {ours.sampled:.1%} of slots; the best fixed period wakes in {timer:.1%}."
-    ratio, rival = evidence.ratio, f"the best acknowledged deadband needs for {evidence.schemes[1].outcome.within:.1%}"
-    if ratio > 0.995:
-        return f"{held}, with {ratio:.2f} times the packets that {rival}: a deadband may be enough here."
-    return f"{held}, with {1 - ratio:.0%} fewer packets than {rival}."
+    rival, matching = evidence.schemes[1].outcome, evidence.matching_deadband
+    text = f"{held}, with {_packets(ours, rival)} the best acknowledged deadband needs for {rival.within:.1%}"
+    if matching.within > rival.within + _CLEARLY_ABOVE:
+        text += f", and {_packets(ours, matching)} it needs for {matching.within:.1%}"
+        rival = matching
+    return text + ("." if ours.sent < _CLEARLY_FEWER * rival.sent else ": a deadband may be enough here.")
+
+
+def _packets(ours: Outcome, rival: Outcome) -> str:
+    ratio = ours.sent / max(rival.sent, 1e-12)
+    return f"{1 - ratio:.0%} fewer packets than" if ratio < _CLEARLY_FEWER else f"{ratio:.2f} times the packets that"
 
 
 def comparison(evidence: Evidence) -> list[list[str]]:

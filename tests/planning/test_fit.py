@@ -8,6 +8,7 @@ from edgesched.planning.brief import Brief
 from edgesched.planning.evidence import plan_with_evidence
 from edgesched.planning.fit import Fitter
 from edgesched.planning.report import report_html
+from edgesched.planning.summary import verdict
 
 NOISE = np.random.default_rng(0).normal(size=600)
 
@@ -84,6 +85,22 @@ def test_awkward_signals_give_a_sound_plan_and_report(values, tolerance, most_pa
     assert run.within_tolerance >= 0.94
     assert run.sent.mean() <= most_packets
     assert "nan" not in report_html(evidence, "")
+
+
+def test_a_plan_that_ends_above_its_target_is_also_compared_at_that_share(signal):
+    evidence = plan_with_evidence(signal(1500), Brief(0.5, target=0.8))
+    ours, at_target, matching = evidence.schemes[0].outcome, evidence.schemes[1].outcome, evidence.matching_deadband
+    assert at_target.within == pytest.approx(0.8)
+    assert matching.within == pytest.approx(ours.within)
+    assert matching.sent > at_target.sent
+    assert f"{1 - ours.sent / matching.sent:.0%} fewer packets than it needs for {ours.within:.1%}." in verdict(
+        evidence
+    )
+
+
+def test_a_plan_from_a_calm_log_keeps_its_target_on_a_short_restless_run():
+    plan = make_plan(np.zeros(150), 1)
+    assert replay(plan, np.repeat(2 * NOISE[:150], 10).clip(-1.9, 1.9)).within_tolerance > 0.93
 
 
 def test_a_target_beyond_the_link_is_said_with_the_best_possible():
