@@ -31,8 +31,7 @@ MAIN = [
     ("freezer", "hast_freezer.csv", "6", 25),
     ("sea temperature", "hobo_little_drisko.csv", "temp", 0.3),
 ]
-# No constant of the node or the planner was chosen with these in view.
-UNSEEN = [
+OTHERS = [
     ("air density", "jena_mpi_roof_2024.csv", "rho", 5),
     ("vapour pressure deficit", "jena_mpi_roof_2024.csv", "VPdef", 1.5),
     ("specific humidity", "jena_mpi_roof_2024.csv", "sh", 0.4),
@@ -41,6 +40,19 @@ UNSEEN = [
     ("street NO2", "uci_air_quality.csv", "NO2(GT)", 60),
     ("washer power", "homeassistant_washer.csv", "sensor.washing_machine_power", 50),
 ]
+
+
+def unforecastable(slots: int = 60_000) -> list[tuple[str, Values, float]]:
+    """Simulated signals on which a deadband is at or near the optimum."""
+    random = np.random.default_rng(0)
+    walk = random.normal(size=slots).cumsum()
+    steps = (random.normal(0, 5, slots) * (random.random(slots) < 0.04)).cumsum() + random.normal(0, 0.2, slots)
+    return [
+        ("random walk", walk, 5),
+        ("brisk random walk", walk, 2.5),
+        ("random walk with spikes", walk + 30 * (random.random(slots) < 0.02), 5),
+        ("random steps", steps, 1),
+    ]
 
 
 @dataclass(frozen=True)
@@ -126,12 +138,13 @@ def main() -> None:
         sys.exit("set EDGESCHED_DATA to the folder that holds logs/ and links/; docs/results.md lists the files")
     data = Path(os.environ["EDGESCHED_DATA"])
     link = Link.from_file(data / "links" / "lorawan_door.txt")
-    for cases in (MAIN, UNSEEN):
+    for cases in (MAIN, OTHERS):
         logs = (
             (name, read_log(data / "logs" / file, column, missing=[-200] * file.startswith("uci")), tolerance)
             for name, file, column, tolerance in cases
         )
         report([measure(name, log.values, tolerance, link) for name, log, tolerance in logs])
+    report([measure(*case, link) for case in unforecastable()])
     outage(Link.from_file(data / "links" / "lorawan_109km.txt"))
 
 
