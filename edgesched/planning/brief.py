@@ -11,6 +11,7 @@ from edgesched.planning.settings import MODES, WORD_RANGES
 
 RECEIVERS = ("extrapolate", "hold")
 _LAPSE = 0.01  # the chance of a run of losses that outlasts an early renewal
+_SLOW_CLOCK = 0.02  # a receiver times a lease by its own clock, and allows a node's to be this much slower
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ class Brief:
         """How many slots early a watching node renews its lease."""
         loss = 1 - self.link.p_success
         retries = math.ceil(math.log(_LAPSE) / math.log(loss)) - 1 if loss > 0 else 0
-        return min(retries * max(self.min_gap, 1), self.max_silence // 8)
+        drift = math.ceil(_SLOW_CLOCK * self.max_silence)
+        return min(retries * max(self.min_gap, 1) + drift, self.max_silence // 8)
 
     @property
     def allowance(self) -> int:

@@ -153,6 +153,7 @@ class Config:
     record: Path | None = _key(_path, None)
     period: float = _key(_seconds, 1.0)
     grace: float = _key(_between(0, 3600, int, float), 1.0)
+    drift_ppm: int = _key(_between(0, 500_000, int), 20_000)
     valid_for: float | None = _key(_seconds, None)
     lost_after: float | None = _key(_seconds, None)
     estimate_interval: float = _key(_between(0.01, _YEAR, int, float), 0.1)

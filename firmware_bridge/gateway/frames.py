@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from edgesched._core.node import Sample
+from edgesched._core.node import READING_LIMIT, Sample
 from edgesched._core.wire import Decoder, Hello, Peer, Report, ask
 from edgesched.planning import Scale
 from firmware_bridge.gateway.events import Held, Model
@@ -17,6 +17,9 @@ class _Link:
 
     peer: Peer
     slot: int = 0
+    first_heard: float = 0.0
+    slots_since: int = 0
+    """Counted by the node since `first_heard`, which starts again at each boot."""
     left_port: str | None = None
     """Where the node was before it last booted on another port."""
     contested: bool = False
@@ -74,7 +77,10 @@ class FrameNodes:
         if entry is not None and entry.node_id is None:
             ledger.dropped["name_conflict"] += 1
             return b""
-        link = entry.driver if entry and isinstance(entry.driver, _Link) else _Link(Peer(self._receiver))
+        if entry and isinstance(entry.driver, _Link):
+            link = entry.driver
+        else:
+            link = _Link(Peer(self._receiver, ledger.config.drift_ppm))
         if entry and port != entry.port and self._is_double(entry, link, port, report, now):
             ledger.dropped["id_conflict"] += 1
             return b""
@@ -87,7 +93,7 @@ class FrameNodes:
         if entry is None and (entry := ledger.admit(name, report.node, port, now)) is None:
             return b""
         ledger.hear(entry, port, now)
-        self._count(entry, link, report)
+        self._count(entry, link, report, now)
         if link.peer.rebooted:
             entry.reboots += 1
             ledger.report(entry, now, "rebooted", port=port)
@@ -103,20 +109,33 @@ class FrameNodes:
         if report.sample is None:
             if peer.sample is None:
                 ledger.expire(entry, now, "plan_changed")
-        elif peer.lease == 0:
+        elif abs(peer.reading) >= READING_LIMIT:
             ledger.dropped["out_of_range"] += 1
             ledger.expire(entry, now, "out_of_range")
+        elif peer.lease == 0:
+            ledger.expire(entry, now, "withdrawn")
         elif not peer.valid(int(now * 1000)):
             ledger.dropped["arrived_expired"] += 1
             ledger.expire(entry, now, "lease")
         else:
             model = Model(Sample.unpack(report.sample), Scale(hello.origin, hello.exponent), hello.period_ms / 1000)
             held = Held(model.scale.to_value(peer.reading), peer.born_ms / 1000, peer.expires_ms / 1000, model)
+            entry.lag = self._lag(link, model, now)
             ledger.hold(entry, held, now, {"plan_mismatch": True} if link.mismatch is not None else {})
 
-    def _count(self, entry: Entry, link: _Link, report: Report) -> None:
-        same_boot = entry.driver is link and not link.peer.rebooted
-        entry.slots += (report.slot - link.slot) & 0xFFFFFFFF if same_boot else 1
+    def _lag(self, link: _Link, model: Model, now: float) -> float:
+        """What the node's clock has lost in a lease's time. It is never scaled up, or jitter would pass for drift."""
+        lease = model.sample.lease
+        lost = (now - link.first_heard - link.slots_since * model.period) * lease / max(link.slots_since, lease)
+        return min(max(lost, 0.0), lease * model.period * self._ledger.config.drift_ppm / 1e6)
+
+    def _count(self, entry: Entry, link: _Link, report: Report, now: float) -> None:
+        if entry.driver is link and not link.peer.rebooted:
+            slots = (report.slot - link.slot) & 0xFFFFFFFF
+            link.slots_since += slots
+        else:
+            slots, link.first_heard, link.slots_since = 1, now, 0
+        entry.slots += slots
         entry.sent += 1 + link.peer.missed
         entry.delivered += 1
         entry.driver, link.slot = link, report.slot

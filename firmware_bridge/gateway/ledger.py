@@ -29,6 +29,8 @@ class Entry:
     heard: float
     longest_lease: float = 0.0
     """In seconds."""
+    lag: float = 0.0
+    """Seconds by which the node's slow clock is expected to outlast its present lease."""
     plan_id: int | None = None
     slots: int = 0
     sent: int = 0
@@ -159,7 +161,7 @@ class Ledger:
         if entry.status.state != "valid" or held is None:
             if now >= self._due(entry):
                 self._lose(entry, now, "silent")
-        elif now >= self._announcement(held):
+        elif now >= self._announcement(held) + entry.lag:
             self.expire(entry, held.deadline, "lease")
             if entry.port not in self.open_ports:
                 self._lose(entry, now, "port_closed")
@@ -190,7 +192,7 @@ class Ledger:
     def _due(self, entry: Entry) -> float:
         state, held = entry.status.state, entry.status.held
         if state == "valid" and held:
-            return min(self._announcement(held), entry.estimate_due)
+            return min(self._announcement(held) + entry.lag, entry.estimate_due)
         if state == "lost":
             return math.inf
         return entry.heard + (self.config.lost_after or max(3 * entry.longest_lease, _LEAST_PATIENCE_S))

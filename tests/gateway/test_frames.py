@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from gateway.rig import Core, FakeNode
 
-from edgesched._core.node import READING_LIMIT, Sample
+from edgesched._core.node import NO_READING, READING_LIMIT, Sample
 from edgesched._core.wire import Ask, Decoder
 from firmware_bridge.gateway import estimate_after
 from firmware_bridge.gateway.config import NodeConfig
@@ -45,7 +45,28 @@ def test_a_renewal_on_the_deadline_does_not_flap_but_the_old_value_is_not_valid_
     core.at(10)
     assert not core.told(event="expired")
     core.at(11)
-    assert core.told(event="expired")[0]["at"] == pytest.approx(10.27)
+    assert core.told(event="expired")[0]["at"] == pytest.approx(10.02 + 0.25 + 0.02)  # the grace, and its slowness
+
+
+@pytest.mark.parametrize(("slowness", "settings"), [(0.015, {}), (0.08, {"drift_ppm": 100_000})])
+def test_a_slow_clock_is_learnt_and_then_does_not_flap(slowness, settings):
+    core, node, cycle = Core(**settings), FakeNode(), 200 * (1 + slowness)
+    for renewal in range(6):
+        core.at(renewal * cycle)
+        assert node.hear(core.send(node.sample(1, lease=200, after=200))) == ["acked"]
+    core.at(5 * cycle + 200.5)
+    assert core.state("7") == "expired"
+    core.at(10 * cycle)
+    assert [event["at"] for event in core.told(event="expired")] == pytest.approx([200.25, 6 * cycle + 0.25])
+
+
+def test_a_late_frame_is_not_taken_for_a_slow_clock():
+    core, node = Core(grace=0), FakeNode()
+    core.send(node.sample(1, lease=200))
+    core.at(1.02)
+    core.send(node.sample(1, lease=200))
+    core.at(300)
+    assert core.told(event="expired")[0]["at"] == pytest.approx(201, abs=0.05)
 
 
 def test_an_event_that_waited_past_its_deadline_leaves_as_expired():
@@ -76,10 +97,19 @@ def test_a_sample_that_expired_on_the_way_is_not_published():
     assert (core.state("7"), core.dropped) == ("expired", {"arrived_expired": 1})
 
 
-def test_a_reading_out_of_range_withdraws_the_value():
+@pytest.mark.parametrize(
+    ("reading", "lease", "cause"),
+    [
+        (READING_LIMIT, 0, "out_of_range"),
+        (READING_LIMIT, 9, "out_of_range"),
+        (NO_READING, 9, "out_of_range"),
+        (5, 0, "withdrawn"),
+    ],
+)
+def test_a_reading_out_of_range_or_with_no_lease_withdraws_the_value(reading, lease, cause):
     core, node = Core(), FakeNode()
-    core.send(node.sample(1) + node.session.slot(Sample(READING_LIMIT).pack()))
-    assert len(core.told(event="reading")) == len(core.told(event="expired", cause="out_of_range")) == 1
+    core.send(node.sample(1) + node.session.slot(Sample(reading, lease=lease).pack()))
+    assert len(core.told(event="reading")) == len(core.told(event="expired", cause=cause)) == 1
 
 
 def test_a_node_with_a_dead_sensor_is_expired_but_not_lost():

@@ -77,6 +77,11 @@ def test_a_steady_lease_seldom_lapses_on_a_lossy_link(watcher):
     assert run.delivered.sum() < 1.05 * 50_000 / 250
 
 
+def test_a_lease_is_renewed_in_time_by_a_clock_that_is_two_percent_slow():
+    run = replay(make_plan([20.0] * 30, 0.5), [20.0] * 2000)
+    assert 240 < np.diff(np.flatnonzero(run.sent)).max() <= 250 / 1.02
+
+
 def test_a_dead_sensor_is_not_renewed(plan, signal):
     run = replay(plan, np.concatenate([signal(500), np.full(1000, np.nan), signal(500)]))
     assert not run.sent[500:1500].any()
