@@ -29,6 +29,8 @@ _STAMP = re.compile(r"[0-9]+([-/:.][0-9]+){2}.*|[0-9]+:[0-9]+")
 _ASSIGN = re.compile(r"\s*[:=]\s*")
 _PAIR_END = re.compile(r"\s*[,;|\t]\s*|\s{2,}")
 _UNIT_THEN_NAME = re.compile(r"([^\w\s]\S*|[CFKVAW]|[hk]?Pa|m[VAWms]|cm|lu?x|pp[mb]|dBm?) (.+)")
+# Sketches often follow a temperature with the same one on the other scale.
+_OTHER_SCALE = re.compile(r"(?<=[0-9 °*][CF]) [-+]?[0-9.]+ ?[°*]?[CF]$")
 # An ESP's log lines, and the one line of its boot ROM, that would pass for readings.
 _ESP_CHATTER = re.compile(r"[EWIDV] \([0-9]+\) |mode:[DQ](IO|OUT), clock div")
 
@@ -170,6 +172,7 @@ def _pairs(text: str) -> Readings:
     readings: Readings = {}
     for place, piece in enumerate(rest, 1):
         quantity, following = _part(piece) if place < len(rest) else (piece, "")
+        quantity = _OTHER_SCALE.sub("", quantity)
         value = _number(_DECIMAL_COMMA.sub(".", quantity) if ";" in text else quantity) if quantity else None
         if not name or name in readings or re.search(r"[,;\t]", name) or (value is None and not quantity.isalpha()):
             return {}

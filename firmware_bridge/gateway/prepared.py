@@ -59,6 +59,8 @@ def prepare(config: Config, source: Path | None = None) -> Setup:
             check_url(port.path)
     if config.record:
         check_record(config.record)
+    if config.state_dir and any(map(os.path.isfile, (config.state_dir, *config.state_dir.parents))):
+        raise EdgeschedError(f"cannot keep state in {config.state_dir}: a file is in the way; choose another folder")
     if config.metrics:
         require_extra("metrics", "prometheus_client")
     plans = {path: Plan.load(path) for path in (*config.plans, *(node.plan for node in config.nodes if node.plan))}

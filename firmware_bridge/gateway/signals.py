@@ -100,6 +100,8 @@ class Signals:
         self._ledger = ledger
         self._own_plans: Mapping[str, Plan] = {}
         self._shared_plans: list[Plan] = []
+        self._shared_by_all: Plan | None = None
+        """A plan that serves several signals for want of one with its name, until the operator has been told."""
         self._awaits_uplink = False
 
     def configure(self, setup: Setup, now: float) -> None:
@@ -113,6 +115,9 @@ class Signals:
         taken = [(entry, value) for name, value in readings.items() if (entry := self._entry(name, port, now))]
         if any(entry.driver is None for entry, _ in taken):
             self._reassign(now, [entry for entry, _ in taken if entry.driver is None])
+        elif taken and (plan := self._shared_by_all):  # The board has come round to a signal that it printed before.
+            self._shared_by_all = None
+            self._ledger.warn(now, f"no signal is named {plan.name}, so that plan and its tolerance serve them all")
         for entry, value in taken:
             entry.slots += 1
             if math.isnan(value):
@@ -180,13 +185,14 @@ class Signals:
         general = self._shared_plans[0] if len(self._shared_plans) == 1 and not any(named.values()) else None
         for entry in signals:
             if entry.driver is not None or entry in (new or ()):
-                self._assign(entry, self._own_plans.get(entry.name) or named.get(entry) or general)
-        if general and new and sum(entry.plan_id == general.id for entry in signals) > 1:
-            self._ledger.warn(now, f"no signal is named {general.name}, so that plan and its tolerance serve them all")
+                self._assign(entry, self._own_plans.get(entry.name) or named.get(entry) or general, now)
+        self._shared_by_all = general if general and sum(entry.plan_id == general.id for entry in signals) > 1 else None
 
-    def _assign(self, entry: Entry, plan: Plan | None) -> None:
+    def _assign(self, entry: Entry, plan: Plan | None, now: float) -> None:
         signal, config = entry.driver, self._ledger.config
         if plan is None and not isinstance(signal, _Passed):
+            if signal is not None:  # Nothing will watch the value for the rest of the lease that the plan gave it.
+                self._ledger.expire(entry, now, "plan_changed")
             entry.driver, entry.plan_id = _Passed(), None
         elif plan is not None:
             wanted = (plan, plan.period_s or config.period, config.learner)

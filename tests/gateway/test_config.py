@@ -66,6 +66,7 @@ def test_a_code_page_is_refused_and_not_guessed(tmp_path):
         (PORT + '[gateway]\nlearner = "saq"', "--lines and --plan"),
         (PORT + '[gateway]\nrecord = "g.toml"', "not a gateway's record"),
         (PORT + '[gateway]\nrecord = "g.toml/x"', "cannot record"),
+        (PORT + '[gateway]\nstate_dir = "g.toml/x"', "cannot keep state"),
         (PORT + '[[node]]\nid = 1\nname = "2"', "as another node"),
         (PORT + '[[mqtt]]\nurl = "x"', "must be a table"),
         (PORT + '[mqtt]\nurl = "mqtt://me:secret@unused.invalid"', "no user or password"),

@@ -46,6 +46,7 @@ def read(data, **options):
         ("t=1 h=2 co2=3", {"t": 1, "h": 2, "co2": 3}),
         ("temp: 21,5; hum: 40", {"temp": 21.5, "hum": 40}),
         ("Humidity: 40.00%  Temperature: 21.50 °C", {"Humidity": 40, "Temperature": 21.5}),
+        ("Temperature: 21.50°C 70.70°F  Heat index: 20.75 *C 69.35 *F", {"Temperature": 21.5, "Heat index": 20.75}),
         ("Temp = 21.5 *C Air pressure = 1013 hPa", {"Temp": 21.5, "Air pressure": 1013}),
         ("PM2.5: 12 ug/m3", {"PM2.5": 12}),
         ("Temp (C): 4", {"Temp (C)": 4}),

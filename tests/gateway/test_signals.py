@@ -104,6 +104,20 @@ def test_without_a_plan_readings_pass_through_and_last_three_gaps():
     assert core.told(event="expired")[0]["at"] - last == pytest.approx(30, abs=3)
 
 
+def test_a_signal_printed_before_the_plans_own_does_not_keep_its_lease(room_plan):
+    core = Core(lines=True, plans={Path("p"): room_plan})
+    core.send(b"hum:40\nvbat:3.3\ntemp:20\nhum:41\n")
+    assert [core.state(name) for name in ("hum", "vbat", "temp")] == ["valid", "expired", "valid"]
+    assert not core.told(event="warning")
+
+
+def test_a_board_that_prints_a_little_slowly_is_renewed_in_time():
+    plan = make_plan([20.0] * 30, 0.5, name="temp", period_s=2.0)
+    core = Core(lines=True, plans={Path("p"): plan})
+    assert len(play(core, [20] * 1000, period=2.08)) > 3
+    assert not core.told(event="expired")
+
+
 def test_a_plan_serves_the_signal_of_its_name_and_leaves_the_others(room_plan):
     core = Core(lines=True, plans={Path("p"): room_plan})
     core.send(b"hum:40\nTEMP:20\nhum:41\n")
@@ -115,9 +129,10 @@ def test_a_plan_serves_the_signal_of_its_name_and_leaves_the_others(room_plan):
 
 def test_a_plan_that_names_no_signal_serves_all_with_a_warning(room_plan):
     core = Core(lines=True, plans={Path("p"): room_plan})
-    core.send(b"a:1,b:2\n")
+    core.send(b"a:1,b:2\n" * 3)
     assert all("model" in event for event in core.told(event="reading"))
-    assert "no signal is named temp" in core.told(event="warning")[0]["message"]
+    (warning,) = core.told(event="warning")
+    assert "no signal is named temp" in warning["message"]
 
 
 def test_a_reload_keeps_a_scheduler_whose_plan_is_unchanged(room_plan):
