@@ -6,6 +6,8 @@ Names load on first use: a gateway opens plans, but never fits one.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from edgesched._core.node import Sample
+
 if TYPE_CHECKING:
     from edgesched.planning.fit import make_plan
     from edgesched.planning.link import Link
@@ -21,7 +23,7 @@ _HOMES = {
     "make_plan": "fit",
     "replay": "playback",
 }
-__all__ = ["Link", "Plan", "Replay", "Scale", "make_plan", "replay"]
+__all__ = ["Link", "Plan", "Replay", "Sample", "Scale", "make_plan", "replay"]
 
 
 def __getattr__(name: str) -> Any:

@@ -50,6 +50,29 @@ add_executable(user main.cpp)
 target_compile_options(user PRIVATE -Wall -Wextra -Wpedantic -Werror)
 target_link_libraries(user PRIVATE door_plan room_plan)
 """
+# Each run is one waking: RAM starts blank, and only the file stands for retained memory.
+WAKINGS = """
+#include <stdio.h>
+#include <stdlib.h>
+#include "sensor_plan.h"
+int main(int count, char **words) {
+    sensor_state state;
+    FILE *kept = fopen("kept", "rb");
+    if (!kept)
+        sensor_init(&state);
+    else if (!fread(&state, sizeof state, 1, kept) || !fread(sensor_learner.state, 2, sensor_learner.words, kept) ||
+             !sensor_resume())
+        return 1;
+    for (int slot = atoi(words[1]); slot < atoi(words[count - 1]); slot++)
+        if (sensor_step(&state, slot * slot / 7) && printf("%d ", slot) && slot % 5 == 0)
+            sensor_acked(&state);
+    for (es_timer row = 1; row <= sensor_plan.table.length; row++)
+        fprintf(stderr, "%d ", es_send_below(&sensor_plan.table, row) - 1);
+    es_learn_seal(&sensor_learner);
+    kept = fopen("kept", "wb");
+    return !fwrite(&state, sizeof state, 1, kept) || !fwrite(sensor_learner.state, 2, sensor_learner.words, kept);
+}
+"""
 
 
 def uniform(rows):
@@ -83,6 +106,22 @@ def test_two_plans_share_a_cpp_program_through_cmake(tmp_path):
     subprocess.run(["cmake", "--build", "build"], cwd=tmp_path, check=True)
     said = subprocess.check_output(tmp_path / "build/user")
     assert list(map(int, said.split())) == [1, 21570, door.id, room.id]
+
+
+def test_a_learning_node_that_loses_its_ram_goes_on_as_one_that_never_slept(tmp_path):
+    export(plan_for("watch"), tmp_path, learner="adaptive")
+    (tmp_path / "main.c").write_text(WAKINGS)
+    assert compile_in(tmp_path, *tmp_path.glob("*.c")).stderr == ""
+
+    def wake(first, last):
+        return subprocess.run(["./a.out", str(first), str(last)], cwd=tmp_path, capture_output=True, check=True)
+
+    wakings = [wake(slot, slot + 100) for slot in range(0, 2000, 100)]
+    (tmp_path / "kept").unlink()
+    awake = wake(0, 2000)
+    assert b"".join(waking.stdout for waking in wakings) == awake.stdout
+    assert wakings[-1].stderr == awake.stderr
+    assert tuple(map(int, awake.stderr.split())) != plan_for("watch").policy.thresholds
 
 
 def test_timers_of_two_widths_cannot_be_mixed_by_accident(tmp_path):
