@@ -38,6 +38,7 @@ class Hil:
         elf: StrPath | None = None,
         learner: str | None = None,
         seed: int = 0,
+        slots: int | None = None,
         **faults: float,
     ) -> HilResult:
         """As `edgesched hil`. `log` is a file or one reading a slot; `faults` are the fields of `Faults`."""
@@ -45,12 +46,14 @@ class Hil:
 
         from edgesched.logs import read_log
         from edgesched.planning import Link, Plan
+        from edgesched.planning.playback import as_values
         from firmware_bridge.boards import Program
         from firmware_bridge.hil import Faults, run_hil
 
+        values = read_log(os.fspath(log), column).values if isinstance(log, str | os.PathLike) else as_values(log)
         return run_hil(
             plan if isinstance(plan, Plan) else Plan.load(plan),
-            read_log(os.fspath(log), column).values if isinstance(log, str | os.PathLike) else log,
+            values[:slots],
             Program(self.board, Path(elf)) if elf else self.board,
             port=self.port,
             baud=self.baud,

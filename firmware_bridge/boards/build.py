@@ -22,6 +22,8 @@ _FLAGS = ("-std=c99", "-Os", "-Wall", "-Wextra")
 _TRIM = ("-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections")
 # Together these take about a tenth off a watch-mode node with avr-gcc 5.4.
 _AVR_SIZE = ("-mcall-prologues", "-mrelax", "-mstrict-X", "-fno-gcse", "-fno-move-loop-invariants")
+_NO_ROOM = re.compile(r"is not within region|region .* overflowed|will not fit in region|array .* is too large")
+_SMALLER = "choose a smaller learner or fewer upload rows, or shorten the plan's table with a lower --max-silence"
 _CAUSE = re.compile(r"error: |undefined reference|overflowed|will not fit|not within region|cannot find")
 
 
@@ -141,13 +143,14 @@ def build_program(board: str, files: Mapping[str, str], folder: StrPath, flags: 
     )
     if done.returncode:
         cause = next((line for line in done.stderr.splitlines() if _CAUSE.search(line)), done.stderr.strip()[-200:])
+        if _NO_ROOM.search(done.stderr):
+            raise EdgeschedError(f"the program does not fit in the memory of the {board}; {_SMALLER}")
         missing = re.search(r"No such file|cannot find|cannot read spec", cause)
         raise EdgeschedError(f"the build for {board} failed: {cause}" + (f"; {target.remedy}" if missing else ""))
     if target.ram and (used := program.sizes()[1]) > target.ram - _STACK_RESERVE:
         program.path.unlink()
         raise EdgeschedError(
-            f"the program needs {used:,} bytes of RAM and a stack, and the {board} has {target.ram:,}; "
-            "choose a smaller learner or fewer upload rows"
+            f"the program needs {used:,} bytes of RAM and a stack, and the {board} has {target.ram:,}; {_SMALLER}"
         )
     return program
 

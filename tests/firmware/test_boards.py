@@ -135,6 +135,13 @@ def test_a_program_that_leaves_no_stack_is_refused(tmp_path):
         build_program(need_board("uno"), {"main.c": greedy}, tmp_path)
 
 
+@pytest.mark.parametrize(("board", "size"), [("uno", 3000), ("uno", 70_000), ("microbit", 70_000)])
+def test_a_program_far_too_large_gets_the_remedy(tmp_path, board, size):
+    greedy = f"volatile char room[{size}];\nint main(void) {{ return room[0]; }}"
+    with pytest.raises(EdgeschedError, match="--max-silence"):
+        build_program(need_board(board), {"main.c": greedy}, tmp_path)
+
+
 def test_the_firmware_command_writes_a_hex_file(tmp_path):
     plan_for("sleep").save(tmp_path / "plan")
     done = run("firmware", "plan", "--board", need_board("uno"), "-o", "out", "--json", cwd=tmp_path)

@@ -188,7 +188,8 @@ def test_a_missing_toolchain_gets_the_apt_line_and_a_junit_error(folder):
 
 def test_the_pytest_plugin_passes_right_firmware_and_fails_wrong(lockstep, altered, folder):
     (folder / "test_mine.py").write_text(
-        f"def test_right(hil):\n    hil.check('plan', 'log.csv', elf={str(lockstep('watch').path)!r}, reboot=0.01)\n"
+        f"def test_right(hil):\n    run = hil.check('plan', 'log.csv', elf={str(lockstep('watch').path)!r}, "
+        "reboot=0.01, slots=40)\n    assert run.slots == 40\n"
         f"def test_wrong(hil):\n    hil.check('plan', [20.0] * 50, elf={str(altered.path)!r})\n"
     )
     command = [sys.executable, "-m", "pytest", "-v", "--hil-board", "host"]
