@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from functools import lru_cache, partial
 from itertools import chain
 
@@ -32,6 +32,8 @@ _PAIR = re.compile(
     r"|([^\s,;:=|]+)(?![^\s,;|]))"
 )
 _JSON_PAIR = re.compile(r"""["']([^"']{1,60})["'] ?: ?(?:([-+.\w]+)()|["']([^"']*)["'])""")
+# What is known by its place: an MQTT topic before its JSON, and the time that ends InfluxDB's line protocol.
+_UNNAMED = {"topic": re.compile(r"^[^{]*?(?<!\S)([^\s{/]+/[^\s{]+)(?: =)? \{"), "time": re.compile(r" (1\d{18})$")}
 
 
 def without_stamps(lines: list[str], pattern: re.Pattern[str] | None) -> Stamped:
@@ -65,8 +67,15 @@ def _named_spans(line: str) -> dict[str, slice]:
     spans: dict[str, slice] = {}
     for name_span, value_span, unit_span in _pair_spans(shape_of(line)):
         name = f"{line[name_span]} ({line[unit_span]})" if unit_span else line[name_span]
-        spans[name if name not in spans else f"{name} {len(spans) + 1}"] = value_span
+        spans[name if name not in spans else next(_free_names(name, spans), name)] = value_span
+    for name, pattern in _UNNAMED.items():
+        if spans and (found := pattern.search(line)):
+            spans.setdefault(name, slice(*found.span(1)))
     return spans
+
+
+def _free_names(name: str, taken: Container[str]) -> Iterator[str]:
+    return (free for number in range(2, MAX_NAMES) if (free := f"{name} #{number}") not in taken)
 
 
 def _layout(shape: str, places: dict[str, int]) -> list[tuple[int, slice]] | None:
@@ -97,7 +106,9 @@ def read_pairs(head: Stamped, rest: Iterator[Stamped], account: Account) -> Tabl
     account.note("layout", "name:value pairs")
     chunks = _chunks(chain([head], rest), names, account)
     first = next(chunks)
-    return Table(describe_columns(names + ["time"] * (head[1] is not None), first), chain([first], chunks), ",")
+    # Where lines repeat a name, the bare name must not pick the first in silence.
+    headings = [f"{name} #1" if 2 * counts[f"{name} #2"] > counts[name] else name for name in names]
+    return Table(describe_columns(headings + ["time"] * (head[1] is not None), first), chain([first], chunks), ",")
 
 
 def _chunks(blocks: Iterator[Stamped], names: list[str], account: Account) -> Iterator[Chunk]:

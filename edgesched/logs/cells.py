@@ -24,7 +24,7 @@ _NO_READING = re.compile(
     r"|no ?data|err(or)?|ovf|mm|\\n|#(n/a|nv|[\w/]+[!?]|#+)|\0\w+"
 )
 _NUMBER = re.compile(
-    r"(?P<open>\()?(?P<sign>[-+]?) ?[$€£]?(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*)"
+    r"(?P<open>\()?(?P<sign>[-+]?) {0,6}[$€£]?(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*)"
     r"(?P<power>[eE][-+]?\d+)?(?P<minus>-)? ?"
     r"(?P<unit>[^\d\s.,:;=|()+\-\"'][^\d\s.,:;=|()]{0,11}(?:(?<=[ms^])\d)?(?: ?[CF]| RH)?)?"
     r"(?(open)\))"

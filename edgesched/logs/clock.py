@@ -1,19 +1,16 @@
-"""Which columns tell the time, and the time of each row in seconds."""
+"""Which columns tell the time, and how to join their cells."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
-from edgesched.errors import EdgeschedError
 from edgesched.logs.cells import Kind, parse_number
-from edgesched.logs.dates import DAY_S, local_seconds
-from edgesched.logs.log import Account, Floats, quoted
+from edgesched.logs.dates import DAY_S
 from edgesched.logs.names import names_time, words
-from edgesched.logs.numbers import decimal_mark, parse_numbers
 from edgesched.logs.stamps import Spelling, parse_stamps, shape_of, spelling
 from edgesched.logs.table import Column, Table
 
@@ -27,17 +24,14 @@ _UNIT_WORDS = {
     "h": "hrs?|hours?",
     "d": "days?",
 }
-_PARTS = (
-    "y(ea)?r|yy(yy)?|jahr",
-    "month|mon?|mm|monat",
-    "day|d[dy]|tag",
-    "h(ou)?r|hh|stunde",
-    "min(ute)?|m[mn]",
-    "sec(ond)?|ss",
-)
+_DATE_PARTS = ("y(ea)?r|yy(yy)?|jahr", "month|mon?|mm?|monat", "day|d[dy]?|tag")
+_HOUR = "(h(ou)?r|hh|stunde)(mi?n(ute)?|mm)?(utc|gmt|[a-z]{1,2}[sd]t)?"
+_WITHIN_HOUR = ("min(ute)?|m[mn]", "sec(ond)?|ss")
+_DAY_OF_YEAR = "doy|dayofyear|j(ulian)?day|yday"
+_CLOCK_DIGITS = re.compile(r"\d|(\d\d?)?([0-5]\d){1,2}")
+_DAY_ZERO = re.compile(r" (?:1899-12-3[01]|1900-01-0[01])[ T]")  # a spreadsheet's date for a time of day alone
 _UNIX_YEARS = (6e8, 4.2e9)  # 1989 to 2103
-_SPREADSHEET_YEARS, _SPREADSHEET_1970 = (32000, 60000), 25569  # days since 1900
-_END_OF_TIME = (datetime.max - datetime(1970, 1, 2)).total_seconds()
+_SPREADSHEET_YEARS = (32000, 60000)  # days since 1900
 
 
 @dataclass(frozen=True)
@@ -50,18 +44,9 @@ class Clock:
     unit: str = "s"
     guessed: bool = False  # nothing stated the unit
 
-
-@dataclass(frozen=True)
-class Times:
-    seconds: Floats  # on a line without daylight saving, where the log tells of it; NaN for a row without a time
-    local: Floats  # on the log's own clock
-    shows: Literal["date", "time of day", "elapsed"]
-
-    def iso(self, row: int) -> str | None:
-        if self.shows == "elapsed":
-            return None
-        moment = datetime(1970, 1, 1) + timedelta(seconds=int(np.floor(self.local[row] + 1e-4)))
-        return moment.isoformat() if self.shows == "date" else moment.time().isoformat()
+    def joined(self, cells: Iterable[Iterable[str]]) -> str:
+        """One time a line, from the cells of each column."""
+        return _DAY_ZERO.sub(" ", "\n".join(map(self.template.format, *cells)))
 
 
 def named_unit(name: str) -> str | None:
@@ -80,12 +65,13 @@ def find_clock(table: Table, named: str | None, unit: str | None, reading: Colum
     written = [column for column in columns if column.kind is Kind.TIME or _is_compact(column)]
     # InfluxDB repeats the bounds of its query in every row.
     written.sort(key=lambda column: (column.heading in ("_start", "_stop"), len(set(column.sample)) == 1))
+    written.sort(key=lambda column: _most(lambda cell: _DAY_ZERO.match(f" {cell}"), column))
     if written and reading:  # loggers pasted side by side each bring their own times
         twins = [c for c in written if c.index < reading.index and _stem(c) == _stem(written[0]) != ""]
         written = twins[::-1] + written
     clocks = [_text_clock(column, columns) for column in written[:20]]
     counted = [clock for column in columns if (clock := _number_clock(column, unit, named=False))]
-    clocks += filter(None, [_clock_in_parts(columns)])
+    clocks += [*filter(None, [_clock_in_parts(columns), _clock_in_array(columns)]), *_cut_clocks(columns)]
     return max(clocks + counted, key=_merit, default=None)
 
 
@@ -96,7 +82,12 @@ def _stem(column: Column) -> str:
 def _named_clock(table: Table, named: str, unit: str | None, columns: list[Column]) -> Clock:
     if "+" in named and not any(column.heading == named for column in table.columns):
         parts = tuple(table.require(part.strip(), "--time-column") for part in named.split("+"))
-        return Clock(parts, _parts_template(len(parts)) if len(parts) > 2 else "{} {}")
+        if parts[0].kind is not Kind.NUMBER or _is_compact(parts[0]):
+            return Clock(parts, "{}" + _time_template(parts[1:]))
+        as_month = _within(parts[1], 1, 12) and all(_within(day, 1, 31) for day in parts[2:3])
+        if _is_year(parts[0]) and _within(parts[1], 1, 366) and (_headed(_DAY_OF_YEAR, parts[1]) or not as_month):
+            return _from_parts(parts, day_of_year=True)
+        return _from_parts(parts, day_of_year=False) if len(parts) > 2 else Clock(parts, "{} {}")
     column = table.require(named, "--time-column")
     if column.kind is Kind.NUMBER and not _is_compact(column):
         clock = _number_clock(column, unit, named=True)
@@ -108,7 +99,7 @@ def _named_clock(table: Table, named: str, unit: str | None, columns: list[Colum
 
 def _spelling(clock: Clock) -> Spelling | None:
     """How most of the first cells are written."""
-    shapes = [shape_of(clock.template.format(*cells)) for cells in zip(*(c.sample for c in clock.columns), strict=True)]
+    shapes = shape_of(clock.joined(column.sample for column in clock.columns)).split("\n")
     found = [how for shape in shapes if (how := spelling(shape.strip()))]
     return sorted(found, key=lambda how: len(how.date + how.clock))[len(found) // 2] if found else None
 
@@ -135,17 +126,45 @@ def _text_clock(column: Column, columns: list[Column]) -> Clock:
     if how is None or not midnights:
         return _with_half_day(alone, columns)
     date = f"{{:.{max(end for _, end in how.date)}}}" if how.clock else "{}"  # without its 00:00:00
-    for other in sorted(columns, key=lambda other: abs(other.index - column.index - 0.1)):
-        hours = re.fullmatch(_PARTS[3], "".join(words(other.heading)))
-        if other is not column and (other.kind is Kind.TIME or names_time(other.heading) or hours):
-            template = date + " {}"
-            if other.kind is Kind.NUMBER and all(cell.isdecimal() for cell in other.sample):
-                digits = max(map(len, other.sample))  # 9, 930 or 93000
-                template = date + (" {}:00" if digits <= 2 else " {:0>4}" if digits <= 4 else " {:0>6}")
-            joined = _spelling(clock := Clock((column, other), template))
+    return _with_time_of_day(Clock((column,), date), columns) or alone
+
+
+def _with_time_of_day(date: Clock, columns: list[Column]) -> Clock | None:
+    free = [column for column in columns if column not in date.columns]
+    titled = [column for column in free if names_time(column.heading) or _headed(_HOUR, column)]
+    last = date.columns[-1].index
+    for other in sorted(free, key=lambda other: (other not in titled, abs(other.index - last - 0.1))):
+        if other.kind is Kind.TIME or (other in titled and _is_clock_number(other)):
+            parts = (other, *(_within_hour(other, free) if _headed(_HOUR, other) else ()))
+            joined = _spelling(clock := Clock((*date.columns, *parts), date.template + _time_template(parts)))
             if joined and joined.date and joined.clock:
                 return _with_half_day(clock, columns)
-    return alone
+    return None
+
+
+def _within_hour(hour: Column, columns: list[Column]) -> tuple[Column, ...]:
+    """The minutes and seconds. A Min that wanders while each row has an hour of its own is a minimum."""
+    parts = _parts(_WITHIN_HOUR, columns)
+    if not parts or not _within(hour, 0, 24) or not _within(parts[0], 0, 59):
+        return ()
+    hourly = all(before != after for before, after in pairwise(hour.sample))
+    return () if hourly and _headed("min", parts[0]) and len(set(parts[0].sample)) > 3 else parts
+
+
+def _is_clock_number(column: Column) -> bool:
+    """Whether it may hold 9, 930, 93000 or 9.30 for a time of day, unlike a count of seconds."""
+    if _headed(_HOUR, column):
+        return _most(str.isdecimal, column)
+    if any(named_unit(word) in ("s", "ms", "min") for word in words(column.heading)):
+        return False
+    return not _most(str.isdecimal, column) or _most(_CLOCK_DIGITS.fullmatch, column)
+
+
+def _time_template(parts: Sequence[Column]) -> str:
+    if len(parts) == 1 and _most(str.isdecimal, parts[0]):
+        digits = max(len(cell) for cell in parts[0].sample if cell.isdecimal())
+        return " {}:00" if digits <= 2 and _within(parts[0], 0, 24) else " T{:0>4}" if digits <= 4 else " T{:0>6}"
+    return ("", " {}", " {}:{}", " {}:{}:{}")[min(len(parts), 3)]
 
 
 def _with_half_day(clock: Clock, columns: list[Column]) -> Clock:
@@ -164,20 +183,74 @@ def _is_compact(column: Column) -> bool:
     return names_time(column.heading) or (len(cells[0]) >= 12 and len(set(cells)) > 1)
 
 
-def _parts_template(count: int) -> str:
-    return "{}-{}-{}" + ("", " {}:00", " {}:{}", " {}:{}:{}")[min(count, 6) - 3]
+def _headed(pattern: str, column: Column) -> bool:
+    return bool(re.fullmatch(pattern, "".join(words(column.heading))))
+
+
+def _most(test: Callable[[str], object], column: Column) -> bool:
+    """A torn row or a note among the cells does not count."""
+    cells = [cell for cell in column.sample if cell]
+    return sum(bool(test(cell)) for cell in cells) > 0.9 * len(cells)
+
+
+def _within(column: Column, low: int, high: int) -> bool:
+    return _most(lambda cell: cell.isdecimal() and len(cell) < 9 and low <= int(cell) <= high, column)
+
+
+def _is_year(column: Column) -> bool:
+    return _within(column, 1900, 2100)
+
+
+def _parts(patterns: Sequence[str], columns: list[Column]) -> tuple[Column, ...]:
+    """A column of numbers for each heading, up to the first that has none."""
+    parts: list[Column] = []
+    for pattern in patterns:
+        found = [c for c in columns if c.kind is Kind.NUMBER and c not in parts and _headed(pattern, c)]
+        if not found:
+            break
+        parts.append(found[0])
+    return tuple(parts)
+
+
+def _from_parts(parts: tuple[Column, ...], *, day_of_year: bool) -> Clock:
+    date, count = ("{:0>4} day {:0>3}", 2) if day_of_year else ("{}-{}-{}", 3)
+    return Clock(parts, date + _time_template(parts[count:]))
 
 
 def _clock_in_parts(columns: list[Column]) -> Clock | None:
-    """Year, month, day and so on, each in a column of its own."""
-    parts: list[Column] = []
-    for pattern in _PARTS:
-        unused = (column for column in columns if column.kind is Kind.NUMBER and column not in parts)
-        part = next((column for column in unused if re.fullmatch(pattern, "".join(words(column.heading)))), None)
-        if part is None:
-            break
-        parts.append(part)
-    return Clock(tuple(parts), _parts_template(len(parts))) if len(parts) >= 3 else None
+    """Year, month and day, or year and day of the year, each in a column of its own."""
+    parts = _parts(_DATE_PARTS, columns)
+    if len(parts) < 3:
+        parts = _parts((_DATE_PARTS[0], f"{_DAY_OF_YEAR}|day"), columns)
+        if len(parts) < 2 or not _within(parts[1], 1, 366):
+            return None
+        if not _headed(_DAY_OF_YEAR, parts[1]) and (parts[0].index + 1 != parts[1].index or _within(parts[1], 1, 31)):
+            return None
+    date = _from_parts(parts, day_of_year=len(parts) == 2)
+    return _with_time_of_day(date, columns) or date
+
+
+def _clock_in_array(columns: list[Column]) -> Clock | None:
+    """Campbell's older loggers write no header, and start a row with its array, year, day of the year and hhmm."""
+    parts = tuple(column for column in columns[1:4] if not column.heading and column.index < 4)
+    if len(parts) < 3 or not (_within(columns[0], 1, 511) and _is_year(parts[0]) and _within(parts[1], 1, 366)):
+        return None
+    # Up to 31 it may as well be the day after a month.
+    if len(set(parts[0].sample)) > 2 or _within(parts[2], 0, 31) or not _within(parts[2], 0, 2400):
+        return None
+    return _from_parts(parts, day_of_year=True) if _is_clock_number(parts[2]) else None
+
+
+def _cut_clocks(columns: list[Column]) -> list[Clock]:
+    """Times such as Mar 15, 2024 13:58, written without quotes and so cut at their commas."""
+    clocks = []
+    for i, first in enumerate(columns):
+        if first.kind is Kind.TEXT and any(re.fullmatch(r"[^\W\d]{3,}\.? \d\d?", cell) for cell in first.sample):
+            for parts in (columns[i : i + 2], columns[i : i + 3]):
+                how = _spelling(clock := Clock(tuple(parts), " ".join(["{}"] * len(parts))))
+                if how and how.date and not any(part.heading for part in parts[1:]):
+                    clocks.append(clock)
+    return clocks
 
 
 def _number_clock(column: Column, unit: str | None, *, named: bool) -> Clock | None:
@@ -205,57 +278,3 @@ def _number_clock(column: Column, unit: str | None, *, named: bool) -> Clock | N
         guess = "ms" if step >= 100 and step not in (120, 300, 600, 900, 1800, 3600) else "s"
         return Clock((column,), counts="elapsed", unit=stated or guess, guessed=stated is None)
     return None
-
-
-def read_times(
-    clock: Clock, blocks: Sequence[str], date_order: str | None, decimal: str | None, account: Account
-) -> Times:
-    """`blocks` hold the clock's cells, already joined by its template."""
-    name = " + ".join(quoted(column.name) for column in clock.columns if column.heading or column is clock.columns[0])
-    account.note("times", name)
-    if clock.counts:
-        return _read_numbers(clock, blocks, decimal, name, account)
-    stamps = parse_stamps(blocks)
-    timed = ~np.isnan(stamps.seconds)
-    if 2 * np.count_nonzero(stamps.dates[timed]) < timed.sum():
-        account.note("times", "time of day")
-        seconds = np.where(stamps.dates == 0, stamps.seconds, np.nan)
-        timed = ~np.isnan(seconds)
-        if seconds[timed].max() <= DAY_S:
-            seconds[timed] = np.unwrap(seconds[timed], period=DAY_S)  # past midnight
-        elif not (seconds[timed] % 60).any():
-            account.warn(
-                f"took {name} for hours:minutes; if it is minutes:seconds give --time-column none and --period"
-            )
-        return Times(seconds - stamps.offsets, seconds, "time of day")
-    example = next((cell for block in blocks for cell in block.split("\n") if spelling(shape_of(cell.strip()))), "")
-    local = local_seconds(stamps, date_order, clock.columns[0].heading, example.strip(), account)
-    if timed.any() and np.ptp(stamps.offsets[timed]):
-        account.note("times", "the offset from UTC changes, and was allowed for")
-    local[local >= _END_OF_TIME] = np.nan
-    return Times(local - stamps.offsets, local, "date")
-
-
-def _read_numbers(clock: Clock, blocks: Sequence[str], decimal: str | None, name: str, account: Account) -> Times:
-    try:
-        decimal = decimal or decimal_mark(blocks, "", ";", account)
-    except EdgeschedError:
-        decimal = "."
-    seconds = parse_numbers(blocks, decimal, (), Account()).values * UNITS[clock.unit]
-    if clock.counts == "elapsed":
-        account.note("times", f"elapsed, in {clock.unit}")
-        if clock.guessed:
-            account.warn(f"{name} has no unit; took it to count {clock.unit}; settle it with --time-unit")
-        return Times(seconds, seconds, "elapsed")
-    if clock.counts == "spreadsheet":
-        account.note("times", "days since 1900, as spreadsheets count")
-        seconds -= _SPREADSHEET_1970 * DAY_S
-        # A day to five decimal places is good to half a second; finer steps are real only if the log is that fast.
-        steps = np.abs(np.diff(seconds[~np.isnan(seconds)]))
-        seconds = np.round(seconds, 0 if len(steps) == 0 or np.median(steps) > 4 else 3)
-    else:
-        account.note("times", f"Unix time in {clock.unit}, shown as UTC")
-        if any(re.search(r"\d[.,]\d{1,5}E\+\d\d$", cell) for cell in clock.columns[0].sample):
-            raise EdgeschedError(f"a spreadsheet has rounded the times in {name}; use the logger's own file")
-    seconds[(seconds < 0) | (seconds >= _END_OF_TIME)] = np.nan
-    return Times(seconds, seconds, "date")

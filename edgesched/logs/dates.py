@@ -7,7 +7,7 @@ import numpy as np
 
 from edgesched.errors import EdgeschedError
 from edgesched.logs.log import Account, Floats, quoted
-from edgesched.logs.stamps import Stamps
+from edgesched.logs.stamps import WHOLE_YEAR, Stamps
 
 DAY_S = 86400
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -35,6 +35,8 @@ def _day(packed: int, order: str) -> float:
     if year < 100:
         year += 2000 if year < 69 else 1900
     try:
+        if month == WHOLE_YEAR and 1 <= day <= 366:
+            return date(year, 1, 1).toordinal() + day - 1 - _EPOCH
         return date(year, month, day).toordinal() - _EPOCH
     except ValueError:
         return np.nan

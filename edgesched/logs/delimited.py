@@ -9,7 +9,7 @@ from itertools import chain, compress
 import numpy as np
 
 from edgesched.logs.cells import ABSENT, BLANK, DAMAGED, Kind, kind_of
-from edgesched.logs.header import Header, find_header, is_blank, is_comment
+from edgesched.logs.header import TOTAL, Header, find_header, is_blank, is_comment
 from edgesched.logs.log import Account, listed, quoted
 from edgesched.logs.names import names_time
 from edgesched.logs.splitting import SEPARATORS, split, split_evenly
@@ -22,10 +22,6 @@ _HEADER_SEARCH_LINES = 1000
 _MAX_CHUNK_CELLS = 2_000_000  # short rows under a wide header grow when they are filled out
 _FOOT_ROWS = 10  # how far above the end totals may start
 _BLANK_OR_COMMENT = re.compile(r'\n[ \t,;|"]*[\n#/`]')
-_TOTAL = re.compile(
-    r"(?i)\W*(grand |sub)?(totals?|sum(me)?|gesamt|average|avg|mean|median"
-    r"|min(imum)?|max(imum)?|count|st(an)?d(ard)?\.? ?dev\w*)\W*"
-)
 
 
 def read_delimited(
@@ -81,7 +77,8 @@ class _Rows:
         heading = max(self.header.written, key=len, default="")
         if self.moved or self.header.split_decimal or (heading and heading in text) or _BLANK_OR_COMMENT.search(text):
             return None
-        if any(_TOTAL.fullmatch(cell) for row in split(lines[-_FOOT_ROWS:], self.separator) for cell in row):
+        foot = filter(None, split(lines[-_FOOT_ROWS:], self.separator))
+        if any(TOTAL.match(row[0]) or any(map(TOTAL.fullmatch, row)) for row in foot):
             return None
         column, width = split_evenly(lines, self.separator)
         if not self.header.width <= width <= len(self.header.headings):
@@ -100,8 +97,14 @@ class _Rows:
 
     def _is_total(self, row: Row, earlier: list[Row]) -> bool:
         """A word such as "Total" is a label like any other in a column that has had it before."""
+        if (
+            len(row) > 1
+            and TOTAL.match(row[0])
+            and any(kind_of(before[0]) in (Kind.NUMBER, Kind.TIME) for before in earlier[-3:] if before)
+        ):
+            return True  # "Max Temp" where the row's number or time belongs
         return Kind.TIME not in map(kind_of, row) and any(
-            _TOTAL.fullmatch(cell) and not any(before[i : i + 1] == [cell] for before in earlier)
+            TOTAL.fullmatch(cell) and not any(before[i : i + 1] == [cell] for before in earlier)
             for i, cell in enumerate(row)
             if cell[-1:].isalpha() or cell.endswith(":")
         )

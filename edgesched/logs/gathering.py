@@ -103,8 +103,7 @@ def _label(text: str) -> str:
 def _joined_times(chunk: Chunk, clock: Clock) -> str:
     if len(clock.columns) == 1:
         return chunk.block(clock.columns[0].index)
-    parts = (map(str.strip, chunk.column(column.index)) for column in clock.columns)
-    return "\n".join(map(clock.template.format, *parts))
+    return clock.joined(map(str.strip, chunk.column(column.index)) for column in clock.columns)
 
 
 def _clipped(block: str, count: int) -> str:

@@ -4,17 +4,23 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 from edgesched.errors import EdgeschedError
 from edgesched.logs.cells import UNIT, Kind, kind_of, means_no_reading, usual_kind
+from edgesched.logs.clock import named_unit
 from edgesched.logs.log import Account
-from edgesched.logs.names import names_time, same_names
+from edgesched.logs.names import best_matches, names_time, same_names
 from edgesched.logs.splitting import counts_rows
 from edgesched.logs.table import Row
 
 _TYPED = (Kind.NUMBER, Kind.TIME)
 _UNIT_CELL = re.compile(
     rf"[(\[].*[)\]]|{UNIT}|-|(?i:units?|ts|rn|utc|avg|smp|min|max|tot|std|deg ?\w|[ymd]{{2,4}}\W.*)"
+)
+TOTAL = re.compile(
+    r"(?i)\W*(grand |sub)?(totals?|sum(me)?|gesamt|averages?|avg|mean|median"
+    r"|min(imum)?|max(imum)?|count|st(an)?d(ard)?\.? ?dev\w*)\b\W*"
 )
 _BODY_ROWS = 60
 _RUN = 3  # this many rows of data in succession end the search for a header
@@ -80,6 +86,9 @@ def find_header(
         return Header(_labels_in_rows(kinds, body), [], start, width, Kind.TIME in kinds)
     headings, split_decimal = _align(_headings(rows[at]), kinds, body, separator, decimal, account)
     headings += [""] * (max(width, len(rows[at])) - len(headings))
+    headings = _with_time_units(headings, kinds, [rows[i] for i in below])
+    if wanted and not wanted.isdecimal() and at > 0:
+        headings = _with_row_above(headings, rows[at - 1], wanted)
     return Header(headings, rows[at], start, width, Kind.TIME in kinds, split_decimal)
 
 
@@ -117,6 +126,10 @@ def _may_be_data(row: Row, kinds: list[Kind]) -> bool:
     """Under the header, a row with a fault in it is still a row."""
     if len(kinds) == 1:
         return not is_comment(row) and not _is_units(row)
+    if all(re.fullmatch(r"\d+[sdn]", cell) for cell in row):  # the widths and types under a USGS header
+        return False
+    if row and kinds[0] in _TYPED and TOTAL.match(row[0]):
+        return False
     return any(kind in _TYPED and kind_of(cell) is kind for kind, cell in zip(kinds, row, strict=False))
 
 
@@ -170,6 +183,38 @@ def _header_score(row: Row, kinds: list[Kind], wanted: str | None) -> tuple[floa
     )
 
 
+def _is_cut_time(pieces: list[Row]) -> bool:
+    """Whether these cells are one time with commas in it. Only leading zeros tell milliseconds from a reading."""
+    lasts = [row[-1] for row in pieces]
+    millis = all(re.fullmatch(r"\d{3}", cell) for cell in lasts) and any(cell[0] == "0" for cell in lasts)
+    whole = usual_kind(",".join(row) for row in pieces) is Kind.TIME
+    return whole and (
+        millis or usual_kind(lasts) is not Kind.NUMBER or usual_kind(row[0] for row in pieces) is Kind.TEXT
+    )
+
+
+def _with_time_units(headings: list[str], kinds: list[Kind], below: list[Row]) -> list[str]:
+    """An elapsed time may have its unit in a row of its own."""
+    headings = headings.copy()
+    for row in filter(_is_units, below):
+        for i, (heading, kind, cell) in enumerate(zip(headings, kinds, row, strict=False)):
+            if kind is Kind.NUMBER and names_time(heading) and named_unit(unit := cell.strip(" ()[]")):
+                headings[i] = f"{heading} ({unit})"
+    return headings
+
+
+def _with_row_above(headings: list[str], above: Row, wanted: str) -> list[str]:
+    """Headings that take two rows, if only that finds `wanted`. A merged cell is written over its first column."""
+    tops = [cell.strip() for cell in above[: len(headings)]] + [""] * (len(headings) - len(above))
+    spread = [tops[i] for i in accumulate((i if top else 0 for i, top in enumerate(tops)), max)]
+    if len(above) > 1 and not best_matches(wanted, headings):
+        for row in (tops, spread):
+            joined = [f"{top} {heading}".strip() for top, heading in zip(row, headings, strict=True)]
+            if best_matches(wanted, joined) and not best_matches(wanted, row):
+                return joined
+    return headings
+
+
 def _align(
     headings: list[str], kinds: list[Kind], body: list[Row], separator: str, decimal: str | None, account: Account
 ) -> tuple[list[str], bool]:
@@ -188,6 +233,14 @@ def _align(
     if len(headings) >= used and not (shifted and len(kinds) > len(headings)):
         return headings, False
 
+    extra = used - len(headings)
+    if (
+        separator == ","
+        and timed is not None
+        and extra > 0
+        and _is_cut_time([row[timed:][: extra + 1] for row in body])
+    ):
+        return [*headings[: timed + 1], *[""] * extra, *headings[timed + 1 :]], False
     first = [row[0] for row in body]
     if timed is not None and kinds[timed : timed + 2] == [Kind.TIME, Kind.TIME]:
         if not any(map(names_time, headings[timed + 1 : timed + 2])):  # one heading over a date and a time

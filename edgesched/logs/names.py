@@ -9,7 +9,7 @@ _TIME_WORDS = re.compile(
     r"|changed|updated|(uhr)?zeit(stempel|punkt)?|datum|heure|temps|horodatage|fecha|hora|tiempo|ora|tijd|tid|czas"
     r"|aika|время|дата|时间|時間|日期|日時|時刻|시간"
 )
-_TIME_HEADINGS = re.compile(r"t(\W.*|_(s|ms|us))?|ms|s|(?i:(milli|micro)?sec(ond)?s?|minutes|hours)")
+_TIME_HEADINGS = re.compile(r"t(\W.*|_(s|ms|us))?|ms|s|X_Value|(?i:(milli|micro)?sec(ond)?s?|minutes|hours)")
 
 
 def folded(name: str) -> str:

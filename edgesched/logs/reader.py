@@ -9,7 +9,7 @@ from edgesched.errors import EdgeschedError
 from edgesched.files import StrPath
 from edgesched.logs import numbers, options, signals
 from edgesched.logs.cells import Kind
-from edgesched.logs.clock import Clock, Times, find_clock, read_times, tells_time_of_day
+from edgesched.logs.clock import Clock, find_clock, tells_time_of_day
 from edgesched.logs.gathering import Cells, cell_at, gather
 from edgesched.logs.layout import open_table
 from edgesched.logs.log import Account, Integers, Log, Mask, counted, listed, quoted
@@ -22,6 +22,7 @@ from edgesched.logs.source import open_lines
 from edgesched.logs.splitting import named_separator
 from edgesched.logs.table import Table
 from edgesched.logs.timeline import Timeline, in_order
+from edgesched.logs.times import Times, read_times
 
 # Names in a code page other than the Western one come out as runs of accented letters and signs.
 _GARBLED = re.compile("[\x80-\xff\u0152-\u02dc\u2013-\u2122\ufffd]{3}")
@@ -83,7 +84,8 @@ def _read(path: StrPath, given: Options, account: Account) -> Log:
     times = read_times(clock, cells.times, given.date_order, given.decimal, account) if clock else None
     usable = _usable_rows(table, cells, read, times, account)
     valid = usable & (read.codes >= 0)
-    signals.refuse_mixed_signals(cells, choice, name, usable, times.seconds if times else None)
+    filled = usable & (read.codes != numbers.EMPTY)  # a device that never fills the column is not mixed into it
+    signals.refuse_mixed_signals(cells, choice, name, filled, times.seconds if times else None)
     if not valid.any():
         example = cell_at(cells.readings, int(read.codes.argmin()))
         held = f"cells such as {quoted(example)}" if example else "empty cells"

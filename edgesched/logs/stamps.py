@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from edgesched.logs.log import Floats, Integers
 
 Span = tuple[int, int]
+WHOLE_YEAR = 100  # the month of a date whose day counts from New Year; no month is written with three digits
 _NOWHERE: Span = (0, 0)
 _ONES = str.maketrans("0123456789", "1" * 10)
 
@@ -43,17 +44,19 @@ _CLOCKS = tuple(
     re.compile(pattern)
     for pattern in (
         r"(?:(?<![1:])|(?<=1111:))(?P<h>1{1,3})[:h时時](?P<m>11?)(?:[:m分](?P<s>11?)[s秒]?(?:[.,:](?P<f>1+))?)?(?!1)",
-        r"(?<=[1,][ T_])(?P<h>11?)[.\-_](?P<m>11)(?:[.\-_](?P<s>11)(?:[.,](?P<f>1+))?)?(?![1./])",
-        r"(?:(?<=^1{8})|(?<=^1{8}[ T_:\-])|(?<=^1111-11-11[ T_]))"
+        r"(?:(?<=[1,][ T_])|(?<=^1111-11-11-))(?P<h>11?)[.\-_](?P<m>11)(?:[.\-_](?P<s>11)(?:[.,](?P<f>1+))?)?(?![1./])",
+        r"(?:(?<=^1{8})|(?<=^1{8}[ T_:\-])|(?<=^1111-11-11[ T_])|(?<=1 T))"
         r"(?P<h>11)(?:(?P<m>11)(?:(?P<s>11)(?:\.(?P<f>1+))?)?)?(?!1)",
     )
 )
 _ZONE = re.compile(
     r" *(?P<name>[A-Z]{2,4}T|MES?Z|MSK|UTC|Z|z)?(?: ?(?P<sign>[-+−])(?P<h>11?)(?::?(?P<m>11))?(?!1))?"
-    r"(?: [A-Z]{3,4}\b| \(.*\)|\[.*\])?"
+    r"(?: [A-Z]{3,4}\b| ?[A-Z][a-z]+/[A-Za-z_/]+| \(.*\)|\[.*\])?"
 )
 _SUMMER = re.compile(r"[A-Z]{1,2}DT|[CEW]EST|BST|MESZ")
-_DATE = re.compile(r"[\s\[(']*(?:1+|[^\W\d_]+)(?:[\s,./\-_]{0,3}(?:1+(?!1)|[^\W\d_]+(?![^\W\d_]))){0,8}[\s,.:\-_@\])]*")
+_DATE = re.compile(
+    r"[\s\[(']*(?:1+|[^\W\d_]+)(?:[\s,./\-_()]{0,3}(?:1+(?!1)|[^\W\d_]+(?![^\W\d_]))){0,8}[\s,.:\-_@\])]*"
+)
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,9 @@ def spelling(shape: str) -> Spelling | None:
     """How to read a shape, or None if it is no date or time."""
     if len(shape) > 80 or "1" not in shape:
         return None
+    ends = [spelling(end) for end in shape.split(" - ")] if shape.count(" - ") == 1 else []
+    if ends and all(how and how.clock for how in ends):  # an interval, which counts from its start
+        return ends[0]
     rest = re.sub(r"\s", " ", shape)
     afternoon = None
     if half := _HALF_DAY.search(rest):
@@ -118,6 +124,8 @@ def _blanked(text: str, span: Span) -> str:
 
 
 def _date_fields(text: str) -> tuple[tuple[Span, ...], bool, int] | None:
+    if text.rstrip(" T") == "1111 day 111":
+        return ((0, 4), _NOWHERE, (9, 12)), False, WHOLE_YEAR
     if not _DATE.fullmatch(" ".join(text.split())):
         return None
     month = 0

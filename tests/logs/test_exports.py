@@ -24,6 +24,8 @@ def rows(template, values=VALUES):
     return "\n".join(lines) + "\n"
 
 
+TWO_PROBES = rows('{{"Time":"{t:%FT%T}","a":{{"Temperature":5}},"b":{{"Temperature":{v}}}}}')
+TWO_TOPICS = rows('home/hall {{"time":"{t:%FT%T}","temp":{v}}}\nhome/shed {{"time":"{t:%FT%R}:30","temp":20}}')
 INFLUX_HEAD = "#group,false,false,true,true,false,false,true,true\n#datatype,string,long,a,a,a,double,string,string\n"
 INFLUX_ROW = ",,0,2024-03-01T00:00:00Z,2024-04-01T00:00:00Z,{t:%FT%TZ},"
 
@@ -171,6 +173,33 @@ DATED_EXPORTS = {
     "a statistic as a signal": ("time,signal,value\n" + rows("{t},raw,1\n{t},max,{v}"), "max"),
     "minicom": (rows("[{t}.123] {v}"), None),
     "status beside the reading": ("time,temp,status\n" + rows("{t},{v},level {n}"), None),
+    "year, month, day and a time": ("Year,m,d,Time,Zone,temp\n" + rows("{t:%Y,%m,%d,%R},UTC,{v}"), "temp"),
+    "date, hour and minute": ("Date,Hour,Minute,temp\n" + rows("{t:%F,%H,%M},{v}"), None),
+    "date and hhmm": ("Date,Hour (PST),temp\n" + rows("{t:%m/%d/%Y,%H%M},{v}"), None),
+    "day of the year": ("Year,DOY,Time,temp\n" + rows("{t:%Y},75,{t:%H%M},{v}"), None),
+    "campbell array": (rows("101,{t:%Y},75,{t:%H%M},{v},12.6"), 5),
+    "sunrise before the time": ("Date,Sunrise,Time,temp\n" + rows("{t:%F},06:15,{t:%T},{v}"), None),
+    "a time on the spreadsheet's day zero": ("Date,Time,temp\n" + rows("{t:%F},1899-12-31 {t:%T},{v}"), None),
+    "a date cut at its comma": ("Date,temp,hum\n" + rows("{t:%b %d, %Y %T},{v},40"), "temp"),
+    "a date cut twice": ("Date,temp,hum\n" + rows("{t:%b %d, %Y, %I:%M %p},{v},40"), "temp"),
+    "milliseconds after a comma": ("time,temp,hum\n" + rows("{t},017,{v},40"), "temp"),
+    "rtclib": (rows("{t:%Y/%m/%d (%A) %T},{v}"), None),
+    "named zone": ("time,temp\n" + rows("{t} Europe/Berlin,{v}"), None),
+    "dashes throughout": ("time,temp\n" + rows("{t:%F-%H-%M-%S},{v}"), None),
+    "intervals": ("time,temp\n" + rows("{t:%F %R} - 14:0{n},{v}"), None),
+    "intervals that look like offsets": ("date,time,temp\n" + rows("{t:%F,%R}-14:0{n},{v}"), None),
+    "headings on two rows": (
+        "\t\tHi\tTemp\nDate\tTime\tTemp\tOut\n" + rows("{t:%F\t%R}\t30\t{v}"),
+        "Temp Out",
+    ),
+    "merged cells above": (",Indoor,,Outdoor,\nTime,Hum,Temp,Hum,Temp\n" + rows("{t},1,2,3,{v}"), "outdoor temp"),
+    "usgs": ("agency\tdatetime\tflow\n5s\t20d\t14n\n" + rows("USGS\t{t:%F %R}\t{v}"), "flow"),
+    "sign set apart": ("time,temp\n" + rows("{t},{v:=+8}"), None),
+    "rtl_433": (
+        "time,model,id,temp,rain\n" + rows("{t},Thermo,12,{v},\n{t:%F %R}:30,Gauge,77,,1.5"),
+        "temp",
+    ),
+    "line protocol": (rows("air,room=hall temp={v},hum=40i {unix}000000000"), "temp"),
     "remarks with pairs": ("time,temp,remark\n" + rows("{t},{v},battery=3.{n} rssi=-8{n}"), "temp"),
 }
 CLOCK_EXPORTS = {
@@ -215,6 +244,7 @@ UNTIMED_EXPORTS = {
     "mosquitto_sub": (rows("home/hall/temp {v}\nhome/hall/hum 40"), "temp"),
     "torn first line": ("5,40\n" + rows("{n},{v},40"), 2),
     "row numbers": ("n,temp\n" + rows("{n},{v}") + "Total,61\n", None),
+    "statistics above and below": ("n,temp\nMin,-3.75\nMax,22\n" + rows("{n},{v}") + "Mean temp,15.25\n", None),
     "pandas series": (",0\n" + rows("{n},{v}"), None),
     "in a code fence": ("```csv\nhum,temp\n" + rows("40,{v}") + "```\n", "temp"),
 }
@@ -250,6 +280,8 @@ def test_export_is_read_unedited(read, text, column, start):
         ("time,where,temp\n" + rows("{t},in,{v}\n{t},out,5"), "temp", "--where 'where=NAME'"),
         (rows("{t},1,20.{n}\n{t},2,5.{n}"), 3, "different sensors"),
         ("time,temp\n" + rows("{t},{c}"), "temp", "--decimal comma"),
+        (TWO_PROBES, "Temperature", "'Temperature #2'"),
+        (TWO_TOPICS, "temp", "--where 'topic=NAME'"),
         ("time,temp\n", None, "no rows with numbers"),
         ("time,temp,hum\n" + rows("{t},,1"), "temp", "has no readings"),
         ("", None, "empty"),
@@ -275,6 +307,8 @@ def test_doubt_is_refused_with_the_choices(read, text, column, words):
             "temp",
             {"where": {"type": "*"}},
         ),
+        (TWO_PROBES, "Temperature #2", {}),
+        (TWO_TOPICS, "temp", {"where": {"topic": "hall"}}),
         (rows("{t},{c}"), 2, {"decimal": "comma"}),
         (rows("{c}"), None, {"decimal": "comma"}),
         ("a~b\n" + rows("1~{v}"), "b", {"separator": "~"}),

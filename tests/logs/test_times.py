@@ -234,3 +234,31 @@ def test_times_that_cannot_be_read_are_not_passed_over_in_silence(read):
         "'2024-02-30 00:01' on line 3"
         in read("time,v\n2024-02-28 00:00,1\n2024-02-30 00:01,2\n2024-02-28 00:02,3\n").warnings[0]
     )
+
+
+@pytest.mark.parametrize(("heading", "unit", "period"), [("Time", "(ms)", 0.002), ("X_Value", "", 2)])
+def test_elapsed_time_under_other_headers(read, heading, unit, period):
+    details = "X_Dimension,Time\nX0,0\nDelta_X,2\n" if not unit else ""
+    log = read(f"{details}{heading},volts\n{unit},(V)\n" + "".join(f"{2 * i},{i}.5\n" for i in range(5)), 2)
+    assert (log.values.tolist(), log.period_s) == ([0.5, 1.5, 2.5, 3.5, 4.5], period)
+
+
+@pytest.mark.parametrize(
+    ("row", "named"),
+    [
+        ("2024,2,{hhmm}", "1+2+3"),
+        ("2024,1,2,{hhmm}", "1+2+3+4"),
+        ("2024,Jan,2,0,{minute}", "1+2+3+4+5"),
+        ("2024-01-02,0,{minute}", "1+2+3"),
+        ("2024-01-02,{hhmm}", "1+2"),
+    ],
+)
+def test_time_column_joins_parts(read, row, named):
+    lines = [row.format(hhmm=minute, minute=minute) + ",1.5\n" for minute in range(0, 60, 10)]
+    log = read("".join(lines), row.count(",") + 2, time_column=named)
+    assert (log.start, log.period_s, len(log.values)) == ("2024-01-02T00:00:00", 600, 6)
+
+
+def test_a_minimum_is_not_a_minute(read):
+    log = read("Date,Hour,Min,Max\n" + "".join(f"2024-01-02,{hour},{hour + 7},40\n" for hour in range(5)), "Max")
+    assert (log.start, log.period_s) == ("2024-01-02T00:00:00", 3600)
