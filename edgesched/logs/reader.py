@@ -122,6 +122,8 @@ def _read(path: StrPath, given: Options, account: Account) -> Log:
 
 
 def _choose(table: Table, given: Options, account: Account) -> tuple[Choice, Clock | None]:
+    if node := signals.numbered_node(table, given.column):
+        return node, find_clock(table, given.time_column, given.time_unit, node.column)
     named = None if given.column is None else table.find(given.column, "--column", among=())
     if named and named.kind is Kind.TIME:
         others = listed(str(column) for column in table.columns if column.kind is Kind.NUMBER) or "it has none"

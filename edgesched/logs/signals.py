@@ -13,7 +13,7 @@ from edgesched.logs.gathering import MAX_LABELS, Cells, Labels
 from edgesched.logs.log import Account, Floats, Mask, listed, quoted
 from edgesched.logs.names import best_matches, folded, names_time, same_names, words
 from edgesched.logs.splitting import counts_rows
-from edgesched.logs.table import Column, Table
+from edgesched.logs.table import RECORD_HEADINGS, Column, Table
 
 _MAX_LABEL_COLUMNS = 12
 
@@ -52,6 +52,14 @@ def label_columns(table: Table, clock: Clock | None) -> list[Column]:
         and (column.kind is Kind.TEXT or all("." not in cell for cell in column.sample))
     ]
     return sorted(columns, key=lambda column: (not _is(_SIGNAL, column), not _is(_SOURCE, column)))[:_MAX_LABEL_COLUMNS]
+
+
+def numbered_node(table: Table, wanted: str | None) -> Choice | None:
+    """In a gateway's record a number is a node's. Only 3 may still be the column of values."""
+    if wanted is None or not wanted.isdecimal() or [column.heading for column in table.columns] != RECORD_HEADINGS:
+        return None
+    _, names, values = table.columns
+    return Choice(values, wanted) if wanted != "3" or wanted in names.sample else None
 
 
 def choose_column(table: Table, wanted: str | None, clock: Clock | None) -> Choice:

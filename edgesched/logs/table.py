@@ -11,6 +11,7 @@ from edgesched.logs.names import best_matches, same_names
 
 Row = list[str]
 SAMPLE_ROWS = 200
+RECORD_HEADINGS = ["time", "signal", "value"]  # as `gateway --record` writes them
 
 
 @dataclass(frozen=True)
@@ -81,5 +82,7 @@ def describe_columns(headings: Sequence[str], first: Chunk) -> list[Column]:
         cells = first.column(index)
         filled = [cell for cell in cells if cell and cell[0] != "\0"]
         sample = ["" if cell.startswith("\0") else cell.strip() for cell in cells[:SAMPLE_ROWS]]
-        columns.append(Column(index, heading, usual_kind(filled[:: len(filled) // 100 + 1]), sample))
+        names_nodes = list(headings) == RECORD_HEADINGS and heading == "signal"  # a node's name may be its number
+        kind = Kind.TEXT if names_nodes else usual_kind(filled[:: len(filled) // 100 + 1])
+        columns.append(Column(index, heading, kind, sample))
     return columns

@@ -133,6 +133,11 @@ DATED_EXPORTS = {
     ),
     "weather service": ("STATIONS_ID;MESS_DATUM;TT_10;eor\n" + rows("   44;{t:%Y%m%d%H%M};  {v};eor"), "TT_10"),
     "gateway record": ("time,signal,value\n" + rows("{t:%FT%T}+01:00,hall,{v}\n{t:%FT%T}+01:00,hall2,1"), "hall"),
+    **{
+        f"gateway record of node {node}": ("time,signal,value\n" + rows(f"{{t}},{node},{{v}}\n{{t}},70,1"), node)
+        for node in (1, 2, 3, 7)
+    },
+    "gateway record by column number": ("time,signal,value\n" + rows("{t},1,{v}"), 3),
     "german excel": ("Datum;Uhrzeit;Temperatur [°C]\n" + rows("{t:%d.%m.%Y;%R};{c}") + ";;\n;;\n", None),
     "italian excel": ("Data;Ora;T\n" + rows("{t:%d/%m/%Y;%H.%M.%S};{c}"), "t"),
     "french excel": ("Horodatage\tTempérature\n" + rows("{t:%d} mars {t:%Y %Hh%M}\t{c}"), "TEMPÉRATURE"),
@@ -275,6 +280,7 @@ def test_export_is_read_unedited(read, text, column, start):
         (DATED_EXPORTS["toa5"][0], 1, "holds times"),
         ("time,temp1,temp2\n" + rows("{t},{v},1"), "temp", "fits several columns"),
         ("time,air_temp_2m,modelled_temp\n" + rows("{t},{v},1"), "temp", "fits several columns"),
+        ("time,signal,value\n" + rows("{t},1,{v}\n{t},2,5"), "value", "holds 2 signals"),
         ("time,temp,temp\n" + rows("{t},{v},1"), "temp", "fits several columns"),
         ("time,node,temp\n" + rows("{t},1,{v}\n{t},2,5"), "temp", "--where 'node=NAME' with one of '1', '2'"),
         ("time,where,temp\n" + rows("{t},in,{v}\n{t},out,5"), "temp", "--where 'where=NAME'"),
