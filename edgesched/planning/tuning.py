@@ -15,8 +15,9 @@ from edgesched.planning.settings import MODES, PRICE_ONE, WEIGHT_ONE, Forecast, 
 from edgesched.planning.trial import Outcome, Trial
 
 WATCH_TABLE, SLEEP_TABLE = 32, 254
-# In slots of validity, times the chance of delivery. Below 1, no row of the table says "never".
-_COSTS = (0.9, 2.5, 0.2)
+# In slots of validity, times the chance of delivery. Below 1, no row of the table says "never". A watching node's price
+# already passes over short-lived readings, and unlike such a row it gives way when the node falls behind.
+_COSTS = {"watch": (0.9, 0.2), "sleep": (0.9, 2.5, 0.2)}
 _SLEEP_FADE = 7
 _HALVINGS = 7
 _CLEARLY_FEWER = 0.97  # a change must save this much to be more than chance
@@ -71,7 +72,8 @@ def tables(trial: Trial, settings: Settings, source: Callable[[], Source] | None
     # One of the longest keeps the last row meaningful: it serves jumps and renewals whatever the log showed.
     law = lifetime_law([*lifetimes.tolist(), length], length)
     p_success = trial.link.p_success * trial.link.ack_success
-    solved = {policy.thresholds: policy for policy in (solve(Problem(law, p_success, c * p_success)) for c in _COSTS)}
+    policies = (solve(Problem(law, p_success, cost * p_success)) for cost in _COSTS[MODES[settings.mode]])
+    solved = {policy.thresholds: policy for policy in policies}
     return [policy for policy in solved.values() if policy.thresholds[-1] >= 1] or [
         solve(Problem(law, p_success, 0.1 * p_success))
     ]
