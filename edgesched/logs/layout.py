@@ -34,10 +34,10 @@ def open_table(
     lines, _ = captures.without_stamps(head[:_HEAD_LINES], stamp)
     found = find_separator(lines, decimal) if separator is None else separator
     pairs = separator is None and _is_pairs(telling_lines(lines), found)
-    if pairs and captures.most_match(captures.ANY_STAMP, sample):
+    if pairs and not stamp and captures.most_match(captures.ANY_STAMP, sample):
         # The end of a date and the start of its time can pass for a pair, so look again without them.
         pairs = captures.pair_coverage(captures.without_stamps(sample, captures.ANY_STAMP)[0]) >= _PAIRED_SHARE
-        stamp = captures.ANY_STAMP if pairs else stamp
+        stamp = captures.ANY_STAMP if pairs else None
     if stamp:
         account.note("layout", "a time before each line")
     stamped = (captures.without_stamps(block, stamp) for block in chain([head], blocks))

@@ -37,9 +37,7 @@ def named_separator(name: str) -> str:
 def split(lines: Sequence[str], separator: str) -> list[Row]:
     """One row for each line. A cell in quotes that spans lines is moved to the first, and leaves empty rows."""
     if separator == " ":
-        shapes = shape_of("\n".join(lines)).split("\n")
-        spans = {shape: _cell_spans(shape) for shape in set(shapes)}
-        return [[line[span] for span in spans[shape]] for line, shape in zip(lines, shapes, strict=False)]
+        return [[line[span] for span in spans] for line, spans in zip(lines, _cell_spans(lines), strict=False)]
     if not separator:
         return [[line.strip('"')] if line else [] for line in map(str.strip, lines)]
     try:
@@ -49,8 +47,14 @@ def split(lines: Sequence[str], separator: str) -> list[Row]:
     return rows if len(rows) == len(lines) else _split_singly(lines, separator)
 
 
-def _cell_spans(shape: str) -> list[slice]:
-    return [slice(*match.span(match.lastindex or 0)) for match in _BLANK_SEPARATED.finditer(shape)]
+def _cell_spans(lines: Sequence[str]) -> list[list[slice]]:
+    """Where the cells lie in each blank-separated line. Lines that differ only in their digits are parsed once."""
+    shapes = shape_of("\n".join(lines)).split("\n")
+    spans = {
+        shape: [slice(*match.span(match.lastindex or 0)) for match in _BLANK_SEPARATED.finditer(shape)]
+        for shape in set(shapes)
+    }
+    return list(map(spans.__getitem__, shapes))
 
 
 def split_evenly(lines: list[str], separator: str) -> tuple[Callable[[int], str], int]:
@@ -58,7 +62,11 @@ def split_evenly(lines: list[str], separator: str) -> tuple[Callable[[int], str]
     text = "\n".join(lines) + "\n"
     if not separator and '"' not in text:
         return lambda _: text[:-1], 1
-    if separator in ("", " ") or not separator.isascii():
+    if separator == " ":
+        spans = _cell_spans(lines)
+        width = len(spans[0]) if len(set(map(len, spans))) == 1 else 0
+        return lambda index: "\n".join([line[at[index]] for line, at in zip(lines, spans, strict=True)]), width
+    if not separator or not separator.isascii():
         return _split_by_rows(lines, separator)
 
     # Where every separator ends a cell, a column can be cut out without making a string of each cell.
