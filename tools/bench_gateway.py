@@ -24,7 +24,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 
 import serial
@@ -207,14 +206,6 @@ def stolen_seconds() -> float:
     return int(Path("/proc/stat").read_text().split(maxsplit=9)[8]) / os.sysconf("SC_CLK_TCK")
 
 
-def keep_awake(stack: ExitStack) -> None:
-    """A virtual core that goes idle may take milliseconds to be woken. These loops yield to any other work."""
-    for core in os.sched_getaffinity(0):
-        loop = subprocess.Popen(["taskset", "-c", str(core), "chrt", "--idle", "0", "sh", "-c", "while :; do :; done"])
-        stack.enter_context(loop)
-        stack.callback(loop.kill)
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seconds", type=float, default=20, help="the length of each timed part")
@@ -235,16 +226,13 @@ def main() -> int:
     report("decoder, CPU a frame", f"{ours * 1e6:.2f} us, {bare / ours:.0f} times as fast", bare / ours >= 10)
 
     with running(options.mqtt) as rig:
-        for awake, together in product((False, True), (1, NODES)):
+        for together in (1, NODES):
             before, stolen, expected = rig.cpu_seconds(), stolen_seconds(), rig.sent
-            with ExitStack() as stack:
-                if awake:
-                    keep_awake(stack)
-                waits = latencies(rig, options.seconds, together)
+            waits = latencies(rig, options.seconds, together)
             load, cuts = (rig.cpu_seconds() - before) / options.seconds, statistics.quantiles(waits, n=100)
             steal = (stolen_seconds() - stolen) / options.seconds / len(os.sched_getaffinity(0))
             figure = f"p50 {cuts[49] * 1e3:.2f} ms, p99 {cuts[98] * 1e3:.2f} ms, {load:.0%} CPU, {steal:.0%} stolen"
-            title = f"acks, {'spread' if together == 1 else 'all at once'}{', cores awake' if awake else ''}"
+            title = f"acks, {'spread' if together == 1 else 'all at once'}"
             report(title, figure, cuts[98] < 0.010 and len(waits) == rig.sent - expected)
         time.sleep(1)
         before = rig.cpu_seconds()
