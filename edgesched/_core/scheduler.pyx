@@ -9,10 +9,12 @@ from edgesched.errors import EdgeschedError
 EVENT_SENT, EVENT_DELIVERED, EVENT_VALID = SENT, DELIVERED, VALID
 
 cdef double TWO_32 = 4294967296.0
+cdef extern from *:
+    const uint64_t STRIDE "0x9E3779B97F4A7C15ULL"
 
 
 cdef inline uint64_t splitmix(uint64_t *state) noexcept nogil:
-    state[0] += 0x9E3779B97F4A7C15ULL
+    state[0] += STRIDE
     cdef uint64_t z = state[0]
     z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL
     z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
@@ -156,10 +158,14 @@ cdef void count(es_timers *at, es_table table, Dice *source, uint64_t slots, uin
     cdef es_timers timers = at[0]
     cdef Dice dice = source[0]
     cdef uint64_t left = slots, sent = 0, delivered = 0, lapsed = 0
-    cdef bint lands
+    cdef bint lands, next_lands
+    # Drawing a slot ahead means that a mispredicted branch does not also wait for the generator.
+    cdef uint16_t arrival = roll(&dice, &next_lands)
     while left:
         left -= 1
-        es_arrive(&timers, roll(&dice, &lands))
+        es_arrive(&timers, arrival)
+        lands = next_lands
+        arrival = roll(&dice, &next_lands)
         if es_should_send(&timers, &table):
             sent += 1
             if lands:
@@ -168,5 +174,6 @@ cdef void count(es_timers *at, es_table table, Dice *source, uint64_t slots, uin
                 continue
         if not es_end_slot(&timers, False):
             lapsed += 1
+    dice.state -= STRIDE  # the last draw belongs to the next call
     at[0], source[0] = timers, dice
     counts[0], counts[1], counts[2] = sent, delivered, slots - lapsed

@@ -68,6 +68,13 @@ def test_a_seed_fixes_the_stream():
     assert run != simulate(policy, 1000, seed=8)
 
 
+def test_a_simulation_is_the_same_however_it_is_cut_into_batches(monkeypatch):
+    policy = solve(Problem([0.25] * 4, p_success=0.5, cost=0.2))
+    whole = simulate(policy, 1000, seed=3)
+    monkeypatch.setattr("edgesched.mdp.simulation._BATCH", 7)
+    assert simulate(policy, 1000, seed=3) == whole
+
+
 def test_the_batch_loop_releases_the_gil(request):
     request.addfinalizer(partial(sys.setswitchinterval, sys.getswitchinterval()))
     sys.setswitchinterval(1000)  # so this thread runs again only if the other lets go of its own accord
