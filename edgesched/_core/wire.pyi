@@ -3,6 +3,7 @@ from typing import Final, Literal, NamedTuple
 VERSION: Final[int]
 BROADCAST: Final[int]
 DEFAULT_PERIOD_MS: Final[int]
+DRIFT_PPM: Final[int]
 REFUSED: Final[int]
 MAX_PAYLOAD: Final[int]
 
@@ -71,7 +72,7 @@ class Decoder:
     def reset(self) -> None: ...
 
 class Peer:
-    def __init__(self, receiver: int, drift_ppm: int = 20000) -> None: ...
+    def __init__(self, receiver: int, drift_ppm: int = ...) -> None: ...
     def receive(
         self, report: Report, now_ms: int
     ) -> tuple[Literal["sample", "hello", "duplicate", "stale", "unknown"], bytes]: ...

@@ -84,6 +84,7 @@ cdef extern from "es_peer.h":
 VERSION = ES_WIRE_VERSION
 BROADCAST = ES_BROADCAST
 DEFAULT_PERIOD_MS = ES_DEFAULT_PERIOD_MS
+DRIFT_PPM = 20_000  # how much slower than its own a receiver lets a node's clock be, by default
 REFUSED = ES_AGE_REFUSED
 MAX_PAYLOAD = ES_BODY_MAX - ES_HEADER_BYTES
 
@@ -300,7 +301,7 @@ cdef class Peer:
     cdef es_peer c
     cdef readonly object hello
 
-    def __init__(self, uint16_t receiver, uint32_t drift_ppm=20000):
+    def __init__(self, uint16_t receiver, uint32_t drift_ppm=DRIFT_PPM):
         if receiver == 0 or drift_ppm > 1000000:
             raise ValueError("receiver is 1 to 65535, and drift_ppm at most 1000000")
         es_peer_init(&self.c, receiver, drift_ppm)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+from edgesched._core.wire import DRIFT_PPM
 from edgesched.errors import EdgeschedError
 from edgesched.planning.link import Link
 from edgesched.planning.settings import MODES, WORD_RANGES
 
 RECEIVERS = ("extrapolate", "hold")
 _LAPSE = 0.01  # the chance of a run of losses that outlasts an early renewal
-_SLOW_CLOCK = 0.02  # a receiver times a lease by its own clock, and allows a node's to be this much slower
+_SLOW_CLOCK = DRIFT_PPM / 1e6  # a receiver times a lease by its own clock, and allows a node's to be this much slower
 
 
 @dataclass(frozen=True)

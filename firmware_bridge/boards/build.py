@@ -24,7 +24,7 @@ _TRIM = ("-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections")
 _AVR_SIZE = ("-mcall-prologues", "-mrelax", "-mstrict-X", "-fno-gcse", "-fno-move-loop-invariants")
 _NO_ROOM = re.compile(r"is not within region|region .* overflowed|will not fit in region|array .* is too large")
 _SMALLER = "choose a smaller learner or fewer upload rows, or shorten the plan's table with a lower --max-silence"
-_CAUSE = re.compile(r"error: |undefined reference|overflowed|will not fit|not within region|cannot find")
+_CAUSE = re.compile(r"error: |undefined reference|cannot find")
 
 
 @dataclass(frozen=True)
@@ -142,9 +142,9 @@ def build_program(board: str, files: Mapping[str, str], folder: StrPath, flags: 
         check=False,
     )
     if done.returncode:
-        cause = next((line for line in done.stderr.splitlines() if _CAUSE.search(line)), done.stderr.strip()[-200:])
         if _NO_ROOM.search(done.stderr):
             raise EdgeschedError(f"the program does not fit in the memory of the {board}; {_SMALLER}")
+        cause = next((line for line in done.stderr.splitlines() if _CAUSE.search(line)), done.stderr.strip()[-200:])
         missing = re.search(r"No such file|cannot find|cannot read spec", cause)
         raise EdgeschedError(f"the build for {board} failed: {cause}" + (f"; {target.remedy}" if missing else ""))
     if target.ram and (used := program.sizes()[1]) > target.ram - _STACK_RESERVE:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
+from edgesched._core.wire import DRIFT_PPM
 from edgesched.errors import EdgeschedError
 from edgesched.files import StrPath, guess_encoding, read_text
 from firmware_bridge.gateway.names import MAX_NAME
@@ -153,7 +154,7 @@ class Config:
     record: Path | None = _key(_path, None)
     period: float = _key(_seconds, 1.0)
     grace: float = _key(_between(0, 3600, int, float), 1.0)
-    drift_ppm: int = _key(_between(0, 500_000, int), 20_000)
+    drift_ppm: int = _key(_between(0, 500_000, int), DRIFT_PPM)
     valid_for: float | None = _key(_seconds, None)
     lost_after: float | None = _key(_seconds, None)
     estimate_interval: float = _key(_between(0.01, _YEAR, int, float), 0.1)

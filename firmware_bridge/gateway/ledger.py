@@ -161,7 +161,7 @@ class Ledger:
         if entry.status.state != "valid" or held is None:
             if now >= self._due(entry):
                 self._lose(entry, now, "silent")
-        elif now >= self._announcement(held) + entry.lag:
+        elif now >= self._announcement(held, entry.lag):
             self.expire(entry, held.deadline, "lease")
             if entry.port not in self.open_ports:
                 self._lose(entry, now, "port_closed")
@@ -182,17 +182,17 @@ class Ledger:
             age = next((later for later in range(age, last) if sample.estimate(later) != shown), last)
         return held.since + age * held.model.period if age < sample.lease else math.inf
 
-    def _announcement(self, held: Held) -> float:
-        """A renewal may be sent at the very deadline, so the announcement gives it a moment to arrive.
+    def _announcement(self, held: Held, lag: float) -> float:
+        """A renewal may be sent at the very deadline, by a clock that lags, so the announcement gives it a moment.
 
         The value itself is not valid in that moment.
         """
-        return held.deadline + (min(held.model.period / 4, self.config.grace) if held.model else 0.0)
+        return held.deadline + (min(held.model.period / 4, self.config.grace) if held.model else 0.0) + lag
 
     def _due(self, entry: Entry) -> float:
         state, held = entry.status.state, entry.status.held
         if state == "valid" and held:
-            return min(self._announcement(held) + entry.lag, entry.estimate_due)
+            return min(self._announcement(held, entry.lag), entry.estimate_due)
         if state == "lost":
             return math.inf
         return entry.heard + (self.config.lost_after or max(3 * entry.longest_lease, _LEAST_PATIENCE_S))
